@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from engine.cnossos.longterm import LongTerm as Cnossos
-from engine.jit import source_fingerprint
+from engine.fingerprint import source_fingerprint
 from gis_io.crs import Bounds
 from noisemap.cutter.grid import CELL_M
 from noisemap.cutter.scene import Index, Raster, Scene, Sources
-from noisemap.levels import solver
 from noisemap.levels.acoustics import Acoustics
 from noisemap.levels.flatten import Placed
 from noisemap.levels.loop import Effort
@@ -110,7 +109,7 @@ class Digest:
             [_running_sum(indexed), _running_sum([(sources.lines, powers), (sources.points, powers)])]
         )
         self._terrain_sums = _terrain_sums(terrain.raster)
-        self._common = hashlib.sha256(source_fingerprint(Path(solver.__file__)).encode())
+        self._common = hashlib.sha256(source_fingerprint(Path(__file__).parents[1]).encode())
         for table in (
             *tables,
             grounds[[0, scene.default_ground]],

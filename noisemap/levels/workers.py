@@ -12,10 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from engine.jit import source_fingerprint
+from engine.fingerprint import source_fingerprint
 from gis_io.errors import InputError
 from noisemap.cutter.scene import Scene, Sources
-from noisemap.levels import solver
 from noisemap.levels.acoustics import Acoustics
 from noisemap.levels.flatten import Placed
 from noisemap.levels.loop import Effort
@@ -26,7 +25,7 @@ _own = threading.local()
 
 
 def _code() -> str:
-    return source_fingerprint(Path(solver.__file__))
+    return source_fingerprint(Path(__file__).parents[1])
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.jit import source_fingerprint
+from engine.fingerprint import source_fingerprint
 from noisemap.checking import Prepared
 from noisemap.indicators import lden_weights
 from noisemap.levels.acoustics import for_waves
@@ -72,7 +72,7 @@ class WaveTiles(BlockTiles):
         self._library, self._pace = library, pace
         self.by_way = np.zeros((len(block.spots), len(WAYS), 3))
         accuracy = means.study.project.propagation.accuracy
-        self._salt = f"{source_fingerprint(Path(__file__))} {accuracy} {library.fingerprint()}"
+        self._salt = f"{source_fingerprint(Path(__file__).parents[1])} {accuracy} {library.fingerprint()}"
 
     def _take(self, members: np.ndarray, arrays: list[np.ndarray] | tuple[np.ndarray, ...]) -> None:
         self.energy[self.rows[members]], self.by_way[self.rows[members]] = arrays

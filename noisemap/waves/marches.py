@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.bands import OCTAVES_HZ
+from engine.fingerprint import source_fingerprint
 from engine.impedance import Material
-from engine.jit import source_fingerprint
 from engine.reference.profiles import Profile
 from engine.reference.selection import Budget
 from engine.reference.solvers import solve
@@ -47,7 +47,7 @@ class OctaveAbsorber(Material):
 
 def code_version() -> str:
     """Return a hash of all the code that a march depends on."""
-    return source_fingerprint(Path(__file__))
+    return source_fingerprint(Path(__file__).parents[1])
 
 
 @dataclass(frozen=True)

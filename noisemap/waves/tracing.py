@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from engine.bands import OCTAVE_OF_THIRD, THIRDS_HZ
+from engine.fingerprint import source_fingerprint
 from engine.harmonoise.longterm import LongTerm
-from engine.jit import source_fingerprint
 from engine.profile import bearing_row, record_type
 from noisemap.cutter.scene import PATH, PERIODS
 from noisemap.inputs.study import Study
@@ -61,7 +61,7 @@ class Trace(NamedTuple):
 
 def code_version() -> str:
     """Return a hash of all the code that tracing depends on."""
-    return source_fingerprint(Path(__file__))
+    return source_fingerprint(Path(__file__).parents[1])
 
 
 def listing_effort(project: Project) -> Effort:
