@@ -14,7 +14,15 @@ import pytest
 import rasterio
 
 import noisemap
-from tools.record_release import breaks, describe_command, describe_name, describe_project_keys, run_command
+from tools.record_release import (
+    breaks,
+    describe_command,
+    describe_name,
+    describe_project_keys,
+    describe_reference_run,
+    key_paths,
+    run_command,
+)
 
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted(path for path in (ROOT / "tests" / "data" / "releases").iterdir() if path.is_dir())
@@ -42,14 +50,6 @@ def read_json(path):
 
 def parse_events(text):
     return [json.loads(line) for line in text.splitlines()]
-
-
-def key_paths(value, where=""):
-    """Return the path of every key in nested tables and lists."""
-    if isinstance(value, list):
-        return {path for item in value for path in key_paths(item, where)}
-    items = value.items() if isinstance(value, dict) else ()
-    return {path for key, item in items for path in (f"{where}/{key}", *key_paths(item, f"{where}/{key}"))}
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
@@ -231,3 +231,7 @@ def test_a_fresh_run_writes_all_that_a_stored_one_has(stored, fresh):
         assert set(pd.read_csv(path)) <= set(pd.read_csv(fresh.folder / path.name)), path.name
     old, new = (pd.read_excel(result.folder / "exposure.xlsx", sheet_name=None) for result in (stored, fresh))
     assert [name for name in old if not set(old[name]) <= set(new.get(name, ()))] == []
+
+
+def test_the_reference_engine_writes_all_that_it_did(release):
+    assert list(breaks(read_json(release / "reference_run.json"), describe_reference_run(release))) == []

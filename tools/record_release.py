@@ -182,6 +182,26 @@ def run_command(*arguments: str | Path) -> subprocess.CompletedProcess[str]:
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
+def key_paths(value: Any, where: str = "") -> set[str]:
+    """Return the path of every key in nested tables and lists."""
+    if isinstance(value, list):
+        return {path for item in value for path in key_paths(item, where)}
+    items = value.items() if isinstance(value, dict) else ()
+    return {path for key, item in items for path in (f"{where}/{key}", *key_paths(item, f"{where}/{key}"))}
+
+
+def describe_reference_run(release: Path) -> dict[str, Any]:
+    """Run the reference engine, and name the files, the receivers' columns and the keys of run.json that it writes."""
+    with tempfile.TemporaryDirectory() as out:
+        result = noisemap.run(release / "scene" / "reference.toml", out, workers=1)
+        names = {
+            "files": result.record["outputs"],
+            "columns": list(result.receivers),
+            "keys": sorted(key_paths(result.record | {"settings": None})),
+        }
+    return {kind: {"in any order": found} for kind, found in names.items()}
+
+
 def _store_result(release: Path) -> None:
     """Run the scene, and store its results and its events with no path of this machine in them."""
     with tempfile.TemporaryDirectory() as temporary:
@@ -213,6 +233,7 @@ def record(release: Path) -> None:
         "commands": describe_command(),
         "project_keys": describe_project_keys(),
         "columns": _columns((checkout / "docs" / "columns.md").read_text(encoding="utf-8")),
+        "reference_run": describe_reference_run(release),
         "solved_section": noisemap.solve_sections(json.loads((release / "sections.json").read_bytes())[0], "cnossos")[
             0
         ],
