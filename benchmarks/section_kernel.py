@@ -15,8 +15,8 @@ import numba
 import numpy as np
 
 from engine.bands import THIRDS_HZ
-from engine.harmonoise.model import EXTRA_POINTS, POINT, make_model
-from engine.harmonoise.single import solve
+from engine.harmonoise.method import solve
+from engine.harmonoise.parameters import EXTRA_POINTS, POINT, make_model
 from engine.impedance import DelanyBazley
 from engine.profile import profile_from_arrays
 

@@ -12,10 +12,10 @@ from scipy import fft
 
 from engine.impedance import MATERIALS, Absorber
 from engine.reference.bem.mesh import Outline
-from engine.reference.outlines import boundary
-from engine.reference.profiles import LogLinear
 from engine.reference.solvers import BAND_TONES, solve
 from engine.section import Mirror, Screen, Section
+from engine.section.outlines import boundary
+from engine.sound_speed import LogLinear
 
 GRASS, ROAD = MATERIALS["grass"], MATERIALS["asphalt"]
 FLAT = Section((0, 300), (0, 0), (GRASS,), 0.75, 2, max_frequency=2500)

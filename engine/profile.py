@@ -1,43 +1,18 @@
 """The vertical section as kernels see it: the one seam between the cutter and the engines."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
-from engine.jit import inline, kernel
-
-#: One element of an array of records.
-Record: TypeAlias = Any
-
-
-class _FieldsFirst(np.record):  # type: ignore[misc]
-    """Without the compiler, NumPy's own attributes would hide fields such as `item` and `real`."""
-
-    def __getattribute__(self, name: str) -> Any:
-        return self[name] if name != "dtype" and name in (self.dtype.names or ()) else super().__getattribute__(name)
-
-
-def record_type(**fields: Any) -> np.dtype:
-    """Return a record type whose fields read as attributes, compiled or not."""
-    layout = [(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()]
-    return np.dtype((_FieldsFirst if numba.config.DISABLE_JIT else np.record, np.dtype(layout, align=True)))
-
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import record_type
+from engine.geometry import cross
 
 #: A point of the ground line. `ground` numbers the surface from here to the next vertex.
 VERTEX = record_type(x="f8", z="f8", ground="i8")
 #: A wall that the path reflects from. `surface` numbers its absorption.
 MIRROR = record_type(x="f8", top="f8", surface="i8")
-
-#: Weather is tabulated for this many bearings of travel, clockwise from north.
-BEARINGS = 720
-
-
-def bearing_row(travel: complex) -> int:
-    """Return the row of the weather tables for sound that travels along a vector."""
-    return int((math.atan2(travel.real, travel.imag) / (2 * math.pi) + 1) * BEARINGS) % BEARINGS
 
 
 class Profile(NamedTuple):
@@ -67,25 +42,6 @@ def profile_from_arrays(
         raise ValueError("x must run from the source to the receiver and never decrease")
     walls = np.array(sorted((wall[0], wall[1], k) for k, wall in enumerate(mirrors)), MIRROR)
     return Profile(vertices, walls, float(source_height), float(receiver_height))
-
-
-@inline
-def distance(p: complex, q: complex) -> float:
-    """Return the distance between two points written x + iz."""
-    step = q - p
-    return math.sqrt(step.real * step.real + step.imag * step.imag)
-
-
-@inline
-def cross(a: complex, b: complex) -> float:
-    """Return the cross product: positive if `b` points to the left of (above) `a`."""
-    return a.real * b.imag - a.imag * b.real
-
-
-@inline
-def dot(a: complex, b: complex) -> float:
-    """Return the scalar product."""
-    return a.real * b.real + a.imag * b.imag
 
 
 @inline

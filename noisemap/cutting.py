@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from engine.bands import OCTAVES_NOMINAL_HZ
-from engine.ground import HARD_SIGMA, sigma_from_g
+from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import MATERIALS, DelanyBazley, Material
 from engine.profile import Profile
 from gis_io.crs import LOCAL, parse_crs

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from engine import fingerprint
+from engine.compiler import fingerprint
 
 ROOT = Path(__file__).parents[1]
 

@@ -4,8 +4,8 @@ import pytest
 
 from engine.air import absorption_db_per_m
 from engine.bands import OCTAVES_HZ, OCTAVES_NOMINAL_HZ
-from engine.emission.coefficients import CATEGORIES, coefficients
 from engine.emission.road import free_field_share, line_power
+from engine.emission.road_coefficients import CATEGORIES, coefficients
 from tests.shared import SHARED, needs_shared
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.special import wofz
 
-from engine import simd
+from engine.compiler import simd
+from engine.compiler.simd import load32, pair, store
 from engine.harmonoise.reflection import boundary_loss
-from engine.simd import load32, pair, store
 from tests.test_harmonoise import CASES
 
 

@@ -5,6 +5,6 @@ Official Journal. One vector of 16 lanes holds the eight octaves twice: in homog
 conditions. Terms are ratios of energy, so a map takes no logarithm per path.
 """
 
-from engine.cnossos.single import excess_db
+from engine.cnossos.method import excess_db
 
 __all__ = ["excess_db"]

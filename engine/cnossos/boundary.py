@@ -12,10 +12,11 @@ from engine.cnossos.diffraction import (
     wide_barrier_scale,
 )
 from engine.cnossos.ground import Stretch, fit_stretch, ground_factor, image
-from engine.cnossos.model import PER_WAVELENGTH, WAVELENGTH, Model, by_state
-from engine.jit import inline, kernel
-from engine.profile import Profile, distance, path_point, span_over, stretch_string
-from engine.simd import Lanes, any_lane, load16, minimum, sqrt, where
+from engine.cnossos.parameters import PER_WAVELENGTH, WAVELENGTH, Model, by_state
+from engine.compiler.jit import inline, kernel
+from engine.compiler.simd import Lanes, any_lane, load16, minimum, sqrt, where
+from engine.geometry import distance
+from engine.profile import Profile, path_point, span_over, stretch_string
 
 _CAP = 10**2.5  # diffraction over the top attenuates by 25 dB at most
 

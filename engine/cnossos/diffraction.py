@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.cnossos.model import PER_WAVELENGTH, WAVELENGTH
-from engine.jit import inline, kernel
-from engine.profile import Profile, cross, distance, path_point
-from engine.simd import Lanes, load16, maximum, where
+from engine.cnossos.parameters import PER_WAVELENGTH, WAVELENGTH
+from engine.compiler.jit import inline, kernel
+from engine.compiler.simd import Lanes, load16, maximum, where
+from engine.geometry import cross, distance
+from engine.profile import Profile, path_point
 
 
 class Edges(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.cnossos.model import PER_WAVELENGTH, W_FACTORS, by_state
-from engine.jit import inline, kernel
+from engine.cnossos.parameters import PER_WAVELENGTH, W_FACTORS, by_state
+from engine.compiler.jit import inline, kernel
+from engine.compiler.simd import Lanes, energy, exp, load16, log, minimum, sqrt, where
 from engine.profile import Profile, path_point
-from engine.simd import Lanes, energy, exp, load16, log, minimum, sqrt, where
 
 
 class Stretch(NamedTuple):

@@ -6,10 +6,11 @@ import numpy as np
 
 from engine.bands import OCTAVES_A_WEIGHT_DB
 from engine.cnossos.boundary import lateral_factors, path_factors
-from engine.cnossos.model import Model, by_state
-from engine.jit import inline, kernel
-from engine.profile import Profile, distance, path_point
-from engine.simd import Lanes, energy, load16, store
+from engine.cnossos.parameters import Model, by_state
+from engine.compiler.jit import inline, kernel
+from engine.compiler.simd import Lanes, energy, load16, store
+from engine.geometry import distance
+from engine.profile import Profile, path_point
 
 #: A-weighting, less the 11 dB of geometrical divergence at 1 m (equation 2.5.12).
 _OFFSET_DB = np.tile(OCTAVES_A_WEIGHT_DB - 11, 2).astype(np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.bands import SOUND_SPEED_M_S, THIRDS_HZ
-from engine.emission.coefficients import Coefficients, coefficients
+from engine.emission.road_coefficients import Coefficients, coefficients
 
 SOURCE_HEIGHT_M = 0.05
 SLOWEST_KMH = 20.0

@@ -4,6 +4,6 @@ Section and equation numbers are those of Salomons, van Maercke, Defrance and de
 with Acustica 97, 62-74. Geometry is in double precision, and spectra are 32 float32 lanes.
 """
 
-from engine.harmonoise.single import excess_db
+from engine.harmonoise.method import excess_db
 
 __all__ = ["excess_db"]

@@ -2,9 +2,10 @@
 
 import math
 
-from engine.jit import inline, kernel
-from engine.profile import Record, distance
-from engine.simd import Lanes, atan2, decibels, load32, where
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record
+from engine.compiler.simd import Lanes, atan2, decibels, load32, where
+from engine.geometry import distance
 
 
 @kernel

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from engine.compiler.jit import inline, kernel
+from engine.compiler.simd import Lanes, load32, sqrt
+from engine.geometry import cross, distance
 from engine.harmonoise.diffraction import diffracted
 from engine.harmonoise.fresnel import ellipse_share
 from engine.harmonoise.ground import ON_LINE_M, detour, ground_db
-from engine.harmonoise.model import Model
+from engine.harmonoise.parameters import Model
 from engine.harmonoise.refraction import refract
-from engine.jit import inline, kernel
-from engine.profile import Profile, cross, distance, path_point, span_over, stretch_string
-from engine.simd import Lanes, load32, sqrt
+from engine.profile import Profile, path_point, span_over, stretch_string
 
 
 @inline

@@ -2,9 +2,9 @@
 
 import math
 
-from engine.jit import inline, kernel
-from engine.profile import Record
-from engine.simd import Lanes, clip, first_lane, lane, load32, minimum, polynomial, sqrt, where
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record
+from engine.compiler.simd import Lanes, clip, first_lane, lane, load32, minimum, polynomial, sqrt, where
 
 # (1 - F_w(x)) / (1 - x)^1.5 over 0 <= x <= 1, within 1e-6; highest power first.
 _CAP = (-0.000980899524, 0.00487572245, -0.0170171332, 0.113331608, 0.5)

@@ -4,12 +4,9 @@ import math
 
 import numpy as np
 
-from engine.harmonoise.diffraction import diffracted
-from engine.harmonoise.fresnel import has_weight, modified_weight, transition_frequency_hz
-from engine.harmonoise.reflection import spherical_reflection
-from engine.jit import inline, kernel
-from engine.profile import Record, cross, distance, dot
-from engine.simd import (
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record
+from engine.compiler.simd import (
     Lanes,
     angle,
     any_lane,
@@ -24,6 +21,10 @@ from engine.simd import (
     store,
     where,
 )
+from engine.geometry import cross, distance, dot
+from engine.harmonoise.diffraction import diffracted
+from engine.harmonoise.fresnel import has_weight, modified_weight, transition_frequency_hz
+from engine.harmonoise.reflection import spherical_reflection
 
 #: A point this close to a line lies on it; otherwise rounding would turn a roof into a convex segment.
 ON_LINE_M = 1e-9

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import record_type
+from engine.compiler.simd import any_lane, energy, load32, store
+from engine.geometry import distance
 from engine.harmonoise.excess import mirror_factor, scattered, terms_db
-from engine.harmonoise.model import Model
+from engine.harmonoise.parameters import Model
 from engine.harmonoise.refraction import ray_curvature, section_size_m
-from engine.jit import inline, kernel
-from engine.profile import Profile, distance, path_point, record_type
-from engine.simd import any_lane, energy, load32, store
+from engine.profile import Profile, path_point
 
 #: A weather class, or several that bend one section alike, with its weight in each period.
 BEND = record_type(curvature="f8", weight=("f8", 3), chance="f8")

@@ -2,9 +2,9 @@
 
 import math
 
-from engine.jit import inline, kernel
-from engine.profile import Record
-from engine.simd import Lanes, angle, any_lane, cis, exp, load32, log, minimum, norm, pair, where
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record
+from engine.compiler.simd import Lanes, angle, any_lane, cis, exp, load32, log, minimum, norm, pair, where
 
 # A minimax fit of 1 - sqrt(pi) s erfcx(s) over Re s >= 0, within 2.4e-5 relative; highest power first.
 _NUMERATOR = (0.00543597719, 0.05014718, 0.236785205, 0.66900212, 1.13435725, 1.0)

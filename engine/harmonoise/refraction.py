@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from engine.bands import SOUND_SPEED_M_S
-from engine.jit import entry, inline, kernel
-from engine.profile import Profile, distance, path_point
+from engine.compiler.jit import entry, inline, kernel
+from engine.geometry import distance
+from engine.profile import Profile, path_point
 
 #: The model needs x to increase, so the foot of a vertical face is set this far out.
 FACE_WIDTH_M = 0.02

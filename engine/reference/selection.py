@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from engine.reference import methods
-from engine.reference.bem.field import most_elements
-from engine.reference.march import Scheme
-from engine.reference.methods import BEST_MARCH, Job, Method, Near
-from engine.reference.outlines import body_outlines, ground_line, nearly_rigid
-from engine.reference.parabolic import ParabolicScene
-from engine.reference.profiles import SpeedField
+from engine.reference import coupling
+from engine.reference.bem.solver import most_elements
+from engine.reference.coupling import BEST_MARCH, Job, Method, Near
+from engine.reference.pe.marching import Scheme
+from engine.reference.pe.solver import ParabolicScene
 from engine.reference.simplify import Simplified, end_of_source_region, has_reflectors, simplify, source_region
 from engine.section import MAX_REFLECTIONS, UnsuitableError, refuse
+from engine.section.outlines import body_outlines, ground_line, nearly_rigid
+from engine.sound_speed import SpeedField
 
 Stepper = Literal["cnpe", "gfpe", "gtpe"]
 
@@ -99,9 +99,9 @@ def march(job: Job, stepper: Stepper) -> list[Method]:
     steepest, limit = _steepest_deg(scene), STEEPEST_DEG[stepper]
     refuse(steepest > limit, f"the sound travels at {steepest:.0f} degrees, and this solver holds up to {limit}")
     rotated = stepper != "gtpe" and scene.courses[0].steepest > 1e-6
-    method = methods.marched(scene, f"rotated {stepper}" if rotated else stepper, limit)
+    method = coupling.marched(scene, f"rotated {stepper}" if rotated else stepper, limit)
     if simple.altered:
-        method = replace(methods.corrected(job, simple, method, "bem"), budget=most_elements())
+        method = replace(coupling.corrected(job, simple, method, "bem"), budget=most_elements())
     warnings = _echo_warnings(job, scene)
     if scene.courses[0].walls or scene.courses[-1].section.mirrors:
         if job.section.kirchhoff:
@@ -124,18 +124,18 @@ def _echo_note(job: Job) -> str:
 def bem(job: Job) -> list[Method]:
     """Return the BEM on its own."""
     _refuse_weather(job)
-    return [replace(methods.boundary_elements(job), budget=most_elements(), note=_echo_note(job))]
+    return [replace(coupling.boundary_elements(job), budget=most_elements(), note=_echo_note(job))]
 
 
 def ray(job: Job) -> list[Method]:
     """Return RAY on its own."""
     _refuse_weather(job)
-    return [methods.rays(job)]
+    return [coupling.rays(job)]
 
 
 def _coupled(job: Job, near: Near, last_x: float) -> Method:
     end = end_of_source_region(job.section, last_x)
-    method = methods.coupled(job, near, source_region(job.section, end), end)
+    method = coupling.coupled(job, near, source_region(job.section, end), end)
     return replace(method, note=f"The march takes over at x = {end:.1f} m." if np.isfinite(end) else "")
 
 
@@ -168,7 +168,7 @@ def _in_still_air(job: Job, simple: Simplified, scene: ParabolicScene, budget: B
     walls = course.walls
     if course.open and not scene.planes[1:] and not simple.altered and _steepest_deg(scene) > STEEPEST_DEG["cnpe"]:
         with suppress(UnsuitableError):
-            yield replace(methods.rays(job), note="The path is steep, over plain ground in still air.")
+            yield replace(coupling.rays(job), note="The path is steep, over plain ground in still air.")
     echoing = len(walls) + has_reflectors(section) > 1
     # The BEM cannot count reflections, nor spread them as from a point.
     if (echoing or scene.planes[1:]) and (
@@ -180,7 +180,9 @@ def _in_still_air(job: Job, simple: Simplified, scene: ParabolicScene, budget: B
         return
     most = budget.needed if simple.altered else budget.preferred
     why = "In still air it is exact for any shape, with a line source."
-    yield replace(methods.boundary_elements(job.on(replace(section, source="line"))), budget=budget.preferred, note=why)
+    yield replace(
+        coupling.boundary_elements(job.on(replace(section, source="line"))), budget=budget.preferred, note=why
+    )
     if simple.altered or walls:
         last = max([*simple.altered, walls[0].x if walls else section.x[0]])
         near = _coupled(job, "bem", last if simple.altered and not echoing else _last_body(job, simple))
@@ -192,8 +194,8 @@ def _best_march(scene: ParabolicScene) -> Method:
     course, limit = scene.courses[0], max(STEEPEST_DEG["reference"], _steepest_deg(scene))
     if course.steepest < 1e-6:
         why = "The ground is level" + (", and the walls are upright." if course.walls else ".")
-        return replace(methods.marched(scene, "cnpe", limit), note=why)
-    return replace(methods.marched(scene, "rotated cnpe", limit), note="No slope is above 30 degrees.")
+        return replace(coupling.marched(scene, "cnpe", limit), note=why)
+    return replace(coupling.marched(scene, "rotated cnpe", limit), note="No slope is above 30 degrees.")
 
 
 def _over_smooth_hills(job: Job, simple: Simplified, scene: ParabolicScene) -> Iterator[Method]:
@@ -201,7 +203,7 @@ def _over_smooth_hills(job: Job, simple: Simplified, scene: ParabolicScene) -> I
     turns = abs(np.diff(np.angle(course.pieces[0].line.steps)))
     plain = not (simple.altered or course.walls or scene.planes[1:] or job.section.mirrors)
     if plain and turns.size and 1e-6 < turns.max() < np.radians(5) and np.degrees(course.elevations.max()) < 20:
-        hills = methods.marched(_scene(job, simple, Scheme("gtpe")), "gtpe", STEEPEST_DEG["gtpe"])
+        hills = coupling.marched(_scene(job, simple, Scheme("gtpe")), "gtpe", STEEPEST_DEG["gtpe"])
         yield replace(hills, highest_hz=_GTPE_UP_TO_HZ, note="The hills are smooth, with no slope above 30 degrees.")
 
 
@@ -217,7 +219,7 @@ def reference(job: Job, budget: Budget) -> Iterator[Method]:
     ):
         # The transform solves some thirty problems for each tone.
         why = "The path is oblique, and in still air the transform is exact."
-        yield replace(methods.boundary_elements(job), budget=budget.preferred / 5, note=why)
+        yield replace(coupling.boundary_elements(job), budget=budget.preferred / 5, note=why)
     job = _facing(job)
     simple = simplify(job.section)
     scene = _scene(job, simple, BEST_MARCH)
@@ -233,7 +235,7 @@ def reference(job: Job, budget: Budget) -> Iterator[Method]:
         why += _march_note(simple, scene)
         for near in ("bem", "ray"):
             with suppress(UnsuitableError):
-                method = methods.corrected(job, simple, best, near)
+                method = coupling.corrected(job, simple, best, near)
                 yield replace(method, budget=budget.needed, note=why.strip(), warnings=[*method.warnings, *warnings])
         warnings = [*warnings, "The shapes take too many boundary elements, so upright rigid ones stand in for them."]
     yield replace(best, note=f"{best.note} {_march_note(simple, scene)}".strip(), warnings=warnings)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.reference.outlines import (
+from engine.section import Obstacle, Screen, Section, UnsuitableError
+from engine.section.outlines import (
     STEEP,
     Line,
     body_outlines,
@@ -15,7 +16,6 @@ from engine.reference.outlines import (
     spikes_as_screens,
     with_ground,
 )
-from engine.section import Obstacle, Screen, Section, UnsuitableError
 
 #: A steep face lower than this, such as a kerb, is as good as a step.
 _KERB_M = 0.2

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from engine.bands import THIRDS_NOMINAL_HZ
 from engine.reference import selection
-from engine.reference.methods import Job, Method
-from engine.reference.outlines import body_outlines, coordinates, polygon, spikes_as_screens
-from engine.reference.profiles import Profile
+from engine.reference.coupling import Job, Method
 from engine.reference.selection import Budget
 from engine.reference.simplify import has_reflectors, without_reflectors
-from engine.reference.solution import Solution
 from engine.section import Section, UnsuitableError, refuse
+from engine.section.outlines import body_outlines, coordinates, polygon, spikes_as_screens
+from engine.section.solution import Solution
+from engine.sound_speed import Profile
 
 #: A band is the mean energy of these multiples of its centre (the report's 2.3, step 4).
 BAND_TONES = 10 ** (np.array([-3, -1, 1, 3]) / 80)

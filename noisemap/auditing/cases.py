@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from engine.bands import THIRDS_HZ, decibels
-from engine.harmonoise.model import make_model
+from engine.harmonoise.parameters import make_model
 from noisemap.auditing.choice import Chosen
 from noisemap.checking import Prepared
 from noisemap.explaining.terms import TERMS, stages

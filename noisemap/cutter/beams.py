@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.profile import Record, cross, distance, dot, record_type
-from engine.simd import Lanes, clip, maximum, sqrt, store, total, where
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record, record_type
+from engine.compiler.simd import Lanes, clip, maximum, sqrt, store, total, where
+from engine.geometry import cross, distance, dot, mirrored, unit
 from noisemap.cutter.estimate import (
     NO_OBSTACLE_Z,
     RAY_NUMBERS,
@@ -32,7 +33,6 @@ from noisemap.cutter.estimate import (
 )
 from noisemap.cutter.far import HALF_PIECE_M, NEAR_ZONE_M, choose_far_beams
 from noisemap.cutter.gather import Catch, gather, make_catch, to_frame
-from noisemap.cutter.route import mirrored, unit
 from noisemap.cutter.scene import Index, Scene, Sources
 
 #: What `scan` returns when a buffer is too small.

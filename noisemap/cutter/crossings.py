@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.profile import cross, distance, dot, record_type
-from engine.simd import lowest_bit, maximum, minimum
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import record_type
+from engine.compiler.simd import lowest_bit, maximum, minimum
+from engine.geometry import cross, distance, dot
 from noisemap.cutter.grid import SIFTED, SLACK_M, cells_in_row, from_corner, sifted, sketched
 from noisemap.cutter.scene import Grid, Index
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.profile import MIRROR, VERTEX, Profile, Record, distance, record_type
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record, record_type
+from engine.geometry import distance
+from engine.profile import MIRROR, VERTEX, Profile
 from noisemap.cutter.crossings import CROSSING, SECTION_FULL, add_crossings, insert_crossing
 from noisemap.cutter.grid import cover
 from noisemap.cutter.scene import HARD, MAX_ORDER, Grid, Scene

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.jit import inline
-from engine.simd import Lanes, clip, load16, maximum, minimum, sqrt, where
+from engine.compiler.jit import inline
+from engine.compiler.simd import Lanes, clip, load16, maximum, minimum, sqrt, where
 
 RAYS = 16
 load_rays = load16

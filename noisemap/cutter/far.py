@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.simd import atan2
+from engine.compiler.jit import inline, kernel
+from engine.compiler.simd import atan2
 from noisemap.cutter.grid import CELL_M, cell_of
 from noisemap.cutter.scene import Grid
 

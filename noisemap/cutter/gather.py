@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.profile import Record, cross, dot, record_type
-from engine.simd import load16, lowest_bit, maximum, minimum
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record, record_type
+from engine.compiler.simd import load16, lowest_bit, maximum, minimum
+from engine.geometry import cross, dot
 from noisemap.cutter.grid import SIFTED, SLACK_M, cells_in_row, cover, from_corner, sifted, sketched
 from noisemap.cutter.scene import Grid, Index
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from engine.jit import entry, inline, kernel
-from engine.simd import Lanes, bits, load16, pair
+from engine.compiler.jit import entry, inline, kernel
+from engine.compiler.simd import Lanes, bits, load16, pair
 from noisemap.cutter.scene import ENTRY, Grid, Index
 
 CELL_M = 32.0

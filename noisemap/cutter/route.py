@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.profile import Record, cross, distance, dot
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record
+from engine.geometry import cross, distance, dot, mirrored, unit
 
 #: Reflection points and corners stand this far off their wall, so that a leg does not cross it.
 STAND_OFF_M = 1e-3
@@ -13,18 +14,6 @@ STAND_OFF_M = 1e-3
 _SHORTEST_M = 0.02
 #: A deck counts for at most this many of its half widths along a path.
 _LONGEST_DECK = 6.0
-
-
-@inline
-def unit(step: complex) -> complex:
-    """Return a vector of length 1, or 0 for a vector of none."""
-    return step * (1 / max(distance(0j, step), 1e-300))
-
-
-@inline
-def mirrored(step: complex, along: complex) -> complex:
-    """Return the mirror image of a vector in a line with the unit direction `along`."""
-    return along * along * step.conjugate()
 
 
 @kernel

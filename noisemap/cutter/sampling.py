@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.jit import inline, kernel
-from engine.profile import Record, distance, record_type
+from engine.compiler.jit import inline, kernel
+from engine.compiler.records import Record, record_type
+from engine.geometry import distance
 from noisemap.cutter.estimate import RAYS
 from noisemap.cutter.scene import PATH
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.profile import record_type
+from engine.compiler.records import record_type
 
 MAX_ORDER = 20
 #: The ground number of roads, roofs and walls.

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from engine.jit import entry, inline, kernel
-from engine.profile import cross, distance, record_type
+from engine.compiler.jit import entry, inline, kernel
+from engine.compiler.records import record_type
+from engine.geometry import cross, distance
 from noisemap.cutter.crossings import SECTION_FULL, add_crossings
 from noisemap.cutter.grid import cell_of
 from noisemap.cutter.scene import Grid, Raster, Terrain

@@ -7,10 +7,12 @@ import numpy as np
 
 from engine.bands import OCTAVE_OF_THIRD, OCTAVES_A_WEIGHT_DB
 from engine.cnossos import longterm as cnossos
-from engine.cnossos import single as cnossos_single
+from engine.cnossos import method as cnossos_single
+from engine.compiler.records import Record
+from engine.geometry import bearing_row
 from engine.harmonoise import longterm as harmonoise
-from engine.harmonoise import single as harmonoise_single
-from engine.profile import Profile, Record, bearing_row
+from engine.harmonoise import method as harmonoise_single
+from engine.profile import Profile
 from noisemap.cutter.lateral import LEFT_FAVOURABLE
 from noisemap.levels.flatten import Window
 from noisemap.levels.sections import PathSection

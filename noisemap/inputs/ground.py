@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import shapely
 
-from engine.ground import g_from_sigma
+from engine.ground_factor import g_from_sigma
 from engine.impedance import MATERIALS, DelanyBazley, Material, material_named
 from gis_io.fields import Fields
 from gis_io.geometry import POLYGONS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.emission.coefficients import coefficients
 from engine.emission.road import line_power
+from engine.emission.road_coefficients import coefficients
 from gis_io.fields import Fields
 from gis_io.geometry import Segments
 from gis_io.numbers import METRES, PER_CENT

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from engine.ground import HARD_SIGMA, sigma_from_g
+from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import DelanyBazley, Material
 from engine.section import Top
 from gis_io.problems import Problems

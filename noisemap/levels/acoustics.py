@@ -10,9 +10,9 @@ import numpy as np
 from engine.air import absorption_db_per_m
 from engine.bands import OCTAVE_CENTRES, OCTAVE_OF_THIRD, OCTAVES_HZ, THIRDS_A_WEIGHT_DB, THIRDS_HZ
 from engine.cnossos import longterm as cnossos
-from engine.cnossos import model as cnossos_model
+from engine.cnossos import parameters as cnossos_model
 from engine.harmonoise import longterm as harmonoise
-from engine.harmonoise import model as harmonoise_model
+from engine.harmonoise import parameters as harmonoise_model
 from noisemap.cutter.beams import Sweep
 from noisemap.cutter.estimate import RAYS, Screening
 from noisemap.inputs.study import Study

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.jit import entry
+from engine.compiler.jit import entry
 from noisemap.cutter.scene import OCTAVES, PERIODS, Sources
 
 #: Transfers are stored as 16-bit steps of 1/200 dB upwards from -300 dB; step 0 is silence.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.cnossos.longterm import LongTerm as Cnossos
-from engine.fingerprint import source_fingerprint
+from engine.compiler.fingerprint import source_fingerprint
 from gis_io.crs import Bounds
 from noisemap.cutter.grid import CELL_M
 from noisemap.cutter.scene import Index, Raster, Scene, Sources

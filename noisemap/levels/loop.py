@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.borrow import borrow
-from engine.jit import entry, inline, kernel
-from engine.profile import Record
+from engine.compiler.by_reference import borrow
+from engine.compiler.jit import entry, inline, kernel
+from engine.compiler.records import Record
 from noisemap.cutter.beams import Scanner, Sweep, scan
 from noisemap.cutter.cut import Bench
 from noisemap.cutter.lateral import LEFT_HOMOGENEOUS, RIGHT_FAVOURABLE

@@ -8,11 +8,13 @@ from numba.extending import overload
 
 from engine.cnossos import longterm as cnossos
 from engine.cnossos.diffraction import favourable_curvature
+from engine.compiler.jit import inline, kernel
+from engine.compiler.linking import LinkOnly
+from engine.compiler.records import Record
+from engine.compiler.simd import atan2
+from engine.geometry import BEARINGS, distance
 from engine.harmonoise import longterm as harmonoise
-from engine.jit import inline, kernel
-from engine.linking import LinkOnly
-from engine.profile import BEARINGS, Profile, Record, distance, path_point, stretch_string
-from engine.simd import atan2
+from engine.profile import Profile, path_point, stretch_string
 from noisemap.cutter.cut import Bench, cut
 from noisemap.cutter.lateral import LEFT_FAVOURABLE, lay_lateral, pierced_obstacles, terrain_blocks
 from noisemap.cutter.route import apply_directivity, lay_route, source_stand

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.borrow import borrow
-from engine.jit import entry, kernel
+from engine.compiler.by_reference import borrow
+from engine.compiler.jit import entry, kernel
 from engine.profile import Profile
 from noisemap.cutter.cut import Bench
 from noisemap.cutter.scene import Scene

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from engine.fingerprint import source_fingerprint
+from engine.compiler.fingerprint import source_fingerprint
 from gis_io.errors import InputError
 from noisemap.cutter.scene import Scene, Sources
 from noisemap.levels.acoustics import Acoustics

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.bands import OCTAVES_NOMINAL_HZ, THIRDS_HZ
-from engine.ground import g_from_sigma
+from engine.ground_factor import g_from_sigma
 from engine.impedance import RIGID, DelanyBazley, Material
-from engine.reference.outlines import ground_line
-from engine.reference.planes import Plane, image_planes
-from engine.reference.profiles import LogLinear
-from engine.reference.solution import Solution
 from engine.section import Section, refuse
+from engine.section.images import Plane, image_planes
+from engine.section.outlines import ground_line
+from engine.section.solution import Solution
+from engine.sound_speed import LogLinear
 
 _TONES_PER_CALL = 32
 

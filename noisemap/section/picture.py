@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from engine.bands import OCTAVES_NOMINAL_HZ
-from engine.reference.outlines import body_outlines, ground_line
 from engine.section import Section, UnsuitableError
+from engine.section.outlines import body_outlines, ground_line
 from gis_io.errors import InputError
 from noisemap.section.solving import WAVE_SOLVERS, Result
 

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import shapely
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from engine import impedance, section
-from engine.reference import profiles
+from engine import impedance, section, sound_speed
 from gis_io.errors import did_you_mean
 
 Positive = Annotated[float, Field(gt=0)]
@@ -189,13 +188,13 @@ class _Weather(_Table):
             raise ValueError("a 'field' is used as given. Remove 'disturbed' and 'linearise'.")
         return self
 
-    def profile(self) -> profiles.Profile:
+    def profile(self) -> sound_speed.Profile:
         if self.heights and self.x and self.field:
-            return profiles.SpeedField(tuple(self.x), tuple(self.heights), tuple(map(tuple, self.field)))
+            return sound_speed.SpeedField(tuple(self.x), tuple(self.heights), tuple(map(tuple, self.field)))
         if self.heights and self.speeds:
             winds = tuple(self.winds) if self.winds else None
-            return profiles.SpeedTable(tuple(self.heights), tuple(self.speeds), winds)
-        return profiles.LogLinear(self.a, self.b, self.a_wind, self.b_wind)
+            return sound_speed.SpeedTable(tuple(self.heights), tuple(self.speeds), winds)
+        return sound_speed.LogLinear(self.a, self.b, self.a_wind, self.b_wind)
 
 
 class SectionTable(_Table):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.emission.coefficients import coefficients
+from engine.emission.road_coefficients import coefficients
 from engine.impedance import material_named
 from gis_io.fields import YES_NO, as_text, distinct_cells, is_blank
 from gis_io.names import misspelt_name, plain

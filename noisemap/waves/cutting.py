@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.bands import THIRDS_HZ
-from engine.borrow import borrow
+from engine.compiler.by_reference import borrow
+from engine.compiler.jit import entry, inline, kernel
+from engine.compiler.records import record_type
+from engine.compiler.simd import energy, load32, maximum, minimum, store
+from engine.geometry import bearing_row
 from engine.harmonoise.excess import mirror_factor, terms_db
 from engine.harmonoise.longterm import LongTerm
-from engine.harmonoise.model import LANES
+from engine.harmonoise.parameters import LANES
 from engine.harmonoise.refraction import ray_curvature, section_size_m
-from engine.jit import entry, inline, kernel
-from engine.profile import MIRROR, VERTEX, Profile, bearing_row, path_point, record_type, stretch_string
-from engine.simd import energy, load32, maximum, minimum, store
+from engine.profile import MIRROR, VERTEX, Profile, path_point, stretch_string
 from noisemap.cutter.crossings import SECTION_FULL
 from noisemap.cutter.cut import Bench
 from noisemap.cutter.route import apply_directivity

@@ -9,8 +9,8 @@ import numpy as np
 
 from engine.bands import THIRDS_HZ
 from engine.impedance import RIGID
-from engine.reference.profiles import STILL_AIR, Profile, SpeedTable
 from engine.section import Mirror, Screen, Section
+from engine.sound_speed import STILL_AIR, Profile, SpeedTable
 from noisemap.inputs.study import Study
 from noisemap.levels.store import TileStore
 from noisemap.levels.workers import Threads

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.fingerprint import source_fingerprint
+from engine.compiler.fingerprint import source_fingerprint
 from noisemap.checking import Prepared
 from noisemap.indicators import lden_weights
 from noisemap.levels.acoustics import for_waves

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.bands import OCTAVES_HZ
-from engine.fingerprint import source_fingerprint
+from engine.compiler.fingerprint import source_fingerprint
 from engine.impedance import Material
-from engine.reference.profiles import Profile
 from engine.reference.selection import Budget
 from engine.reference.solvers import solve
 from engine.section import Section, UnsuitableError
+from engine.sound_speed import Profile
 from noisemap.levels.processes import require_same_code
 
 #: How the energy in a band was found. From `steep` on, Harmonoise filled it, for that reason.

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from engine.bands import OCTAVE_OF_THIRD, THIRDS_HZ
-from engine.fingerprint import source_fingerprint
+from engine.compiler.fingerprint import source_fingerprint
+from engine.compiler.records import record_type
+from engine.geometry import bearing_row
 from engine.harmonoise.longterm import LongTerm
-from engine.profile import bearing_row, record_type
 from noisemap.cutter.scene import PATH, PERIODS
 from noisemap.inputs.study import Study
 from noisemap.levels.acoustics import Acoustics, effort_for

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.reference.profiles import LogLinear, Profile, SpeedTable
+from engine.sound_speed import LogLinear, Profile, SpeedTable
 
 PERIOD_NAMES = ("day", "evening", "night")
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from engine.weather.sounding import ZERO_C_K
+from engine.meteo.profile_fit import ZERO_C_K
 
 
 class Unit(NamedTuple):

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.reference.profiles import LogLinear, SpeedTable
-from engine.weather.classes import is_favourable
-from engine.weather.sounding import FIT_TOP_M, along, fit_log_linear, speed_tables
+from engine.meteo.classes import is_favourable
+from engine.meteo.profile_fit import FIT_TOP_M, along, fit_log_linear, speed_tables
+from engine.sound_speed import LogLinear, SpeedTable
 from gis_io.errors import InputError
 from gis_io.wrf import is_netcdf, wrf_frames
 from noisemap.indicators import INDICATORS, LABELS

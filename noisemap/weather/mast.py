@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.weather.classes import Tally
-from engine.weather.sounding import along, fit_log_linear
+from engine.meteo.classes import Tally
+from engine.meteo.profile_fit import along, fit_log_linear
 from gis_io.errors import InputError
 from noisemap.weather.base import PERIOD_NAMES, Climate
 from noisemap.weather.place import true_bearings

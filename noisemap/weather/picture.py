@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from engine.weather.classes import A_M_S, B_PER_S, CLASSES, class_of
+from engine.meteo.classes import A_M_S, B_PER_S, CLASSES, class_of
 from noisemap.weather.base import PERIOD_NAMES, Climate, Winds
 from noisemap.weather.place import BEARINGS_DEG
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS, Geod, Transformer
 
-from engine.profile import BEARINGS
+from engine.geometry import BEARINGS
 
 #: The middle of each step of grid bearing that the engines look weather up by.
 BEARINGS_DEG = (np.arange(BEARINGS) + 0.5) * 360 / BEARINGS

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from engine.weather import similarity, weibull
+from engine.meteo import similarity, weibull
 from gis_io.errors import InputError
 from noisemap.weather.base import PERIOD_NAMES, Climate, Winds
 from noisemap.weather.place import true_bearings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.weather.sun import sun_elevation_deg
+from engine.meteo.sun import sun_elevation_deg
 from gis_io.errors import InputError
 from gis_io.problems import Problems
 from noisemap.project import Project

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.weather.humidity import from_mixing_ratio
-from engine.weather.similarity import SPEED_EDGES_M_S, speed_at_10_m
-from engine.weather.sounding import ZERO_C_K, Soundings, wind_vector
+from engine.meteo.humidity import from_mixing_ratio
+from engine.meteo.profile_fit import ZERO_C_K, Soundings, wind_vector
+from engine.meteo.similarity import SPEED_EDGES_M_S, speed_at_10_m
 from gis_io.errors import InputError
 from gis_io.wrf import Frame, read_column
 from noisemap.weather.base import Winds

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from engine.weather.classes import is_favourable
+from engine.meteo.classes import is_favourable
 from gis_io.errors import InputError
 from noisemap.weather.base import PERIOD_NAMES, Climate
 from noisemap.weather.place import nearest_direction

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.weather import similarity
+from engine.meteo import similarity
 from gis_io.epw import read_epw
 from gis_io.errors import InputError
 from noisemap.weather.base import PERIOD_NAMES, Climate, Winds

@@ -10,7 +10,7 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from engine.weather.humidity import from_dew_point
+from engine.meteo.humidity import from_dew_point
 from gis_io.errors import InputError, did_you_mean, nearest_name
 from gis_io.fields import as_text, find_column
 from gis_io.numbers import EMPTY_WORDS, evident_decimal, readings

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from shapely import LineString, Point, box
 
-from engine.emission.coefficients import coefficients
 from engine.emission.road import line_power
+from engine.emission.road_coefficients import coefficients
 from tests.inputs.helpers import EVERYWHERE, among, findings, houses, only, pieces_of, power_db, same, study_of
 from tests.scenes import layer, lines, project_at, roads, write_dem
 

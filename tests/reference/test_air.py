@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 
-from engine.reference import wake
-from engine.reference.column import Grid
-from engine.reference.profiles import LogLinear, linearise
-from engine.reference.turbulence import Turbulence
+from engine.reference.pe import screen_wake
+from engine.reference.pe.field import Grid
+from engine.reference.pe.turbulence import Turbulence
+from engine.sound_speed import LogLinear, linearise
 from tests.reference.pairs import levels, section
 
 
 def test_the_wake_conserves_mass_and_has_its_known_features():
     heights, inflow = np.linspace(0, 400, 40001), LogLinear(1, 0.2).wind
     downwind = np.array([-3.5, -1, 0, 2, 5, 21])
-    change = wake.wind_change(inflow, 4, downwind, heights)
+    change = screen_wake.wind_change(inflow, 4, downwind, heights)
     assert abs(trapezoid(change, heights)).max() < 1e-3 * trapezoid(inflow(heights[:400]), heights[:400])
     assert not change[[0, -1]].any()
     wind = inflow(heights) + change

@@ -3,11 +3,11 @@ import pytest
 from scipy.special import hankel1
 
 from engine.reference.bem import integrals
-from engine.reference.bem.field import line_source_field
 from engine.reference.bem.mesh import Outline
-from engine.reference.outlines import boundary
+from engine.reference.bem.solver import line_source_field
 from engine.reference.solvers import check
 from engine.section import UnsuitableError
+from engine.section.outlines import boundary
 from noisemap.section.reading import read_sections
 from tests.reference.pairs import levels, section
 from tests.reference.truth import CASES, table

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.impedance import MATERIALS, Absorber
-from engine.reference import cnpe
-from engine.reference.profiles import LogLinear, SpeedTable
+from engine.reference.pe import cnpe
 from engine.reference.solvers import solve
 from engine.section import Mirror
+from engine.sound_speed import LogLinear, SpeedTable
 from tests.reference.pairs import levels, section
 
 SCREEN = {"x": 10, "height": 3}

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from engine.weather import humidity, similarity
-from engine.weather.classes import CLASSES, class_of
-from engine.weather.sounding import Soundings, adiabatic_speed_m_s, fit_log_linear, speed_tables, wind_vector
-from engine.weather.sun import sun_elevation_deg
-from engine.weather.weibull import weibull_time
+from engine.meteo import humidity, similarity
+from engine.meteo.classes import CLASSES, class_of
+from engine.meteo.profile_fit import Soundings, adiabatic_speed_m_s, fit_log_linear, speed_tables, wind_vector
+from engine.meteo.sun import sun_elevation_deg
+from engine.meteo.weibull import weibull_time
 from tests.weather.helpers import log_linear
 
 

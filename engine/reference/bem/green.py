@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from engine.jit import inline, kernel
+from engine.compiler.jit import inline, kernel
 
 _EIGHTH_TURN = cmath.exp(0.25j * math.pi)
 _WEIDEMAN_TERMS = 24

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from engine.jit import entry, inline, kernel
+from engine.compiler.jit import entry, inline, kernel
 from engine.reference.bem.green import free_field, ground_term, inverse, pole_angle, scaled
 
 #: What `_accumulate` and `_add_static` fill: G0 and its gradient, and then for an image P and dP/dx.

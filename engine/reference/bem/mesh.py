@@ -10,7 +10,7 @@ import shapely
 from scipy.special import erfc
 
 from engine.impedance import RIGID, Material
-from engine.reference.outlines import STEEP, Line, coordinates, polygon, runs, simplified
+from engine.section.outlines import STEEP, Line, coordinates, polygon, runs, simplified
 
 #: Linear Galerkin elements have an error of (kh)^4/720, which is 0.1 % here.
 PER_WAVELENGTH = 7

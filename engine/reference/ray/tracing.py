@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.reference.outlines import Line
+from engine.section.outlines import Line
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,176 @@
+"""An unfolded section as a march meets it: stretches of ground, with walls and mirrors between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from engine.impedance import Material
+from engine.section import Mirror, Section
+from engine.section.outlines import Line, coordinates, ground_line, runs, simplified
+
+#: Sound scattered by a change of ground is followed up to this elevation; beyond it there is very little.
+_SCATTER_ANGLE = np.radians(35)
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A screen or a step, by the elevations of the ground before it, of its top, and of the ground after it."""
+
+    x: float
+    before: float
+    top: float
+    after: float
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The ground between two walls or mirrors, and the one at its start."""
+
+    line: Line
+    entry: Wall | Mirror | None
+    #: The wind here, as a multiple of the weather's.
+    wind: float
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Ground of one material that a march takes as straight, from `start` to `end` (points x + iz)."""
+
+    start: complex
+    end: complex
+    material: Material
+
+    @property
+    def heading(self) -> complex:
+        return (self.end - self.start) / abs(self.end - self.start) if self.end != self.start else 1 + 0j
+
+    def local(self, points: np.ndarray) -> np.ndarray:
+        """Return points as the distance along the stretch plus i times the distance above it."""
+        return (points - self.start) / self.heading
+
+
+def straighten(line: Line, tolerance_m: float) -> list[Stretch]:
+    """Return the fewest stretches that stay within the tolerance of a line."""
+    line = simplified(line, tolerance_m)
+    return [Stretch(a, b, material) for (a, b), material in zip(pairwise(line.points), line.materials, strict=True)]
+
+
+def _pieces(section: Section) -> list[Piece]:
+    line = ground_line(section)
+    for mirror in section.mirrors:
+        line = line.split(mirror.x)
+    mirrors = sorted(section.mirrors, key=lambda mirror: mirror.x)
+    winds = [*(mirror.wind for mirror in mirrors), section.wind]
+    passed = np.searchsorted([mirror.x for mirror in mirrors], line.points[:-1].real, "right")
+    pieces: list[Piece] = []
+    entry: Wall | Mirror | None = None
+    for first, last in runs(2 * passed + line.walls):
+        points = line.points[first : last + 1].copy()
+        if first and passed[first] != passed[first - 1]:
+            entry = mirrors[passed[first] - 1]
+        if line.walls[first]:
+            top = points[np.argmax(points.imag)]
+            wall = Wall(top.real, points[0].imag, top.imag, points[-1].imag)
+            if isinstance(entry, Mirror):
+                pieces.append(
+                    Piece(Line(points[[0, 0]], line.materials[first - 1 : first]), entry, winds[passed[first]])
+                )
+            if pieces:
+                pieces[-1].line.points[-1] = wall.x + 1j * wall.before
+                entry = wall
+            continue
+        if isinstance(entry, Wall):
+            points[0] = entry.x + 1j * entry.after
+        pieces.append(Piece(Line(points, line.materials[first:last]), entry, winds[passed[first]]))
+        entry = None
+    return pieces
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """The straight paths that a march must carry: from the source or an edge, to an edge or a receiver."""
+
+    start_x: np.ndarray
+    end_x: np.ndarray
+    #: The elevation angle of the path by way of the ground, in radians.
+    angle: np.ndarray
+    length: np.ndarray
+
+
+class Course:
+    """The pieces of an unfolded section that lie between its source and its receivers (points x + iz)."""
+
+    def __init__(self, section: Section, receivers: np.ndarray) -> None:
+        self.section, self.receivers = section, receivers
+        self.source = complex(*section.source_point)
+        self.pieces = _pieces(section)
+        self.terrain = np.concatenate([piece.line.points for piece in self.pieces])
+        steps = np.concatenate([piece.line.steps for piece in self.pieces])
+        self.steepest = float(abs(np.angle(steps[steps.real > 1e-9])).max(initial=0))
+        self.materials = {material for piece in self.pieces for material in piece.line.materials}
+        self.walls = [piece.entry for piece in self.pieces if isinstance(piece.entry, Wall)]
+        tops = [mirror.x + 1j * (self.ground(mirror.x) + mirror.height) for mirror in section.mirrors]
+        self.edges = np.array([*(wall.x + 1j * wall.top for wall in self.walls), *tops], complex)
+
+    def ground(self, x: np.ndarray | float, side: float = 0.0) -> np.ndarray:
+        """Return the elevation of the ground; at a step, that of the side towards which `side` points."""
+        return np.interp(x + side * 1e-6, self.terrain.real, self.terrain.imag)
+
+    @property
+    def open(self) -> bool:
+        """Whether the ground is level, with no wall."""
+        return not self.walls and self.steepest < 1e-9
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The greatest height above the ground of a string stretched over everything."""
+        points = np.concatenate([[self.source], self.receivers, self.edges, self.terrain])
+        hull = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(coordinates(points))))
+        x = np.concatenate([self.terrain.real, hull[:, 0]])
+        string = np.full(len(x), -np.inf)
+        for edge in pairwise(hull):
+            ends = np.array(sorted(edge, key=lambda point: point[0]))
+            string = np.maximum(string, np.interp(x, ends[:, 0], ends[:, 1], left=-np.inf, right=-np.inf))
+        return float((string - np.minimum(self.ground(x, -1), self.ground(x, 1))).max())
+
+    def _angles(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Return the elevation by way of the ground from each start (rows) to each end; 0 if the end is not ahead."""
+        rises = (starts.imag - self.ground(starts.real, 1))[:, None] + ends.imag - self.ground(ends.real, -1)
+        spans = ends.real - starts.real[:, None]
+        return np.where(spans > 1e-6, np.arctan2(rises, spans), 0)
+
+    @cached_property
+    def elevations(self) -> np.ndarray:
+        """For each receiver, the steepest path to it or to an edge before it, in radians."""
+        starts = np.append(self.source, self.edges)
+        to_edges = self._angles(starts, self.edges).max(axis=0)
+        passed = self.edges.real[:, None] < self.receivers.real
+        before = (to_edges[:, None] * passed).max(axis=0, initial=0)
+        return np.maximum(self._angles(starts, self.receivers).max(axis=0), before)
+
+    @cached_property
+    def rays(self) -> Rays:
+        """The paths that set the range of angles along the march."""
+        highest = self.receivers[np.argsort(-self.receivers.imag)]
+        ends = np.append(highest[np.unique(highest.real, return_index=True)[1]], self.edges)
+        changes = [part.start for piece in self.pieces for part in straighten(piece.line, 0.02)[1:]]
+        starts = np.concatenate([[self.source], self.edges, changes])
+        angles = self._angles(starts, ends)
+        angles[1 + len(self.edges) :] = np.minimum(angles[1 + len(self.edges) :], _SCATTER_ANGLE)
+        a, b = np.nonzero(ends.real - starts.real[:, None] > 1e-6)
+        lengths = abs(ends[b] - starts[a])
+        lengths[a > len(self.edges)] = np.maximum(lengths, 10)[a > len(self.edges)]
+        return Rays(starts[a].real, ends[b].real, angles[a, b], lengths)
+
+    @cached_property
+    def detours(self) -> np.ndarray:
+        """For each receiver, the length of the path over the top of the wall that screens it most."""
+        direct = abs(self.receivers - self.source)
+        tops = self.edges[: len(self.walls), None]
+        screens = (tops.real < self.receivers.real) & (((tops - self.source) / (self.receivers - self.source)).imag > 0)
+        return np.maximum(
+            direct, ((abs(tops - self.source) + abs(self.receivers - tops)) * screens).max(axis=0, initial=0)
+        )
