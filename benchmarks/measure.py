@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import noisemap
+from engine.integration.driver import Solver
+from engine.pathfinder.scene import Placed
 from noisemap.checking import prepare
 from noisemap.indicators import LDEN, levels_db
 from noisemap.levels.acoustics import acoustics_of, effort_for
-from noisemap.levels.flatten import Placed
-from noisemap.levels.solver import Solver
 from noisemap.levels.tiles import window_for
 
 _CHILD = """

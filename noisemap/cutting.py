@@ -13,20 +13,20 @@ from pyproj import CRS
 from engine.bands import OCTAVES_NOMINAL_HZ
 from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import MATERIALS, DelanyBazley, Material
+from engine.integration.driver import Solver
+from engine.integration.profiles import section_of
+from engine.pathfinder.scene import PATH
 from engine.profile import Profile
 from gis_io.crs import LOCAL, parse_crs
 from gis_io.errors import InputError
 from gis_io.geometry import holders
 from gis_io.problems import Problems
-from noisemap.cutter.scene import PATH
 from noisemap.describing import load_scene, open_layers, working_crs_of
 from noisemap.inputs.heights import TALLEST_M
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import GroundKind, Study
 from noisemap.inputs.surface import Surface
 from noisemap.levels.acoustics import acoustics_of, effort_for
-from noisemap.levels.sections import section_of
-from noisemap.levels.solver import Solver
 from noisemap.levels.tiles import window_for
 from noisemap.project import Project
 from noisemap.project_file import ProjectLike, given_settings

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 
-from engine.compiler.fingerprint import ENGINE, source_fingerprint
+from engine.compiler.fingerprint import source_fingerprint
 from engine.compiler.linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,7 +23,7 @@ def entry(function: Function) -> Function:
     The cache is under NUMBA_CACHE_DIR if that is set, and else in the user's cache folder.
     """
     chosen = numba.config.CACHE_DIR
-    name = source_fingerprint(ENGINE.parent / "noisemap") + ("-checked" if numba.config.BOUNDSCHECK else "")
+    name = source_fingerprint() + ("-checked" if numba.config.BOUNDSCHECK else "")
     numba.config.CACHE_DIR = str(Path(chosen or platformdirs.user_cache_dir("noisemap"), name))
     try:
         return _compile(function, cache=True)

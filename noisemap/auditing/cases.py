@@ -12,13 +12,13 @@ import shapely
 
 from engine.bands import THIRDS_HZ, decibels
 from engine.harmonoise.parameters import make_model
+from engine.integration.driver import Solver
+from engine.integration.profiles import section_of
 from noisemap.auditing.choice import Chosen
 from noisemap.checking import Prepared
 from noisemap.explaining.terms import TERMS, stages
 from noisemap.indicators import INDICATORS, LDEN, LNIGHT, lden_weights, levels_db
 from noisemap.levels.acoustics import acoustics_of, effort_for, for_waves
-from noisemap.levels.sections import section_of
-from noisemap.levels.solver import Solver
 from noisemap.levels.tiles import window_for
 from noisemap.waves.library import Library, Use
 from noisemap.waves.marches import STEEP, WAYS, WEAK

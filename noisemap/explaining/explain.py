@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from engine.integration.driver import Solver
+from engine.integration.profiles import section_of
 from gis_io.errors import InputError
 from gis_io.folder import output_folder
 from gis_io.geopackage import GeoPackage
@@ -20,8 +22,6 @@ from noisemap.explaining.terms import TERMS, Traced, stages, terms_db
 from noisemap.explaining.where import choose_spot
 from noisemap.indicators import INDICATORS, lden_weights, levels_db
 from noisemap.levels.acoustics import acoustics_of, effort_for
-from noisemap.levels.sections import section_of
-from noisemap.levels.solver import Solver
 from noisemap.levels.tiles import window_for
 from noisemap.project import Project
 from noisemap.project_file import ProjectLike, default_output, load_project

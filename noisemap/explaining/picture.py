@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from engine.integration.profiles import PathSection
 from gis_io.crs import enclosing, padded
 from noisemap.explaining.terms import TERMS, Traced, ends_of
 from noisemap.inputs.study import Study
-from noisemap.levels.sections import PathSection
 from noisemap.outputs.picture import draw_footprints, draw_sources_and_barriers, frame
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from engine.compiler.records import Record
 from engine.geometry import bearing_row
 from engine.harmonoise import longterm as harmonoise
 from engine.harmonoise import method as harmonoise_single
+from engine.integration.profiles import PathSection
+from engine.pathfinder.lateral import LEFT_FAVOURABLE
 from engine.profile import Profile
-from noisemap.cutter.lateral import LEFT_FAVOURABLE
 from noisemap.levels.flatten import Window
-from noisemap.levels.sections import PathSection
 
 #: `power` is a level, and the others are changes to it. `other` is what remains: a source's directivity, and the
 #: scatter of drawing a few weather classes for each path. With the reference engine, it is what the waves add.

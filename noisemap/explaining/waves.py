@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from engine.integration.profiles import section_of
 from noisemap.checking import Prepared
 from noisemap.explaining.terms import TERMS, Traced, stages
 from noisemap.levels.acoustics import for_waves
-from noisemap.levels.sections import section_of
 from noisemap.levels.tiles import window_for
 from noisemap.levels.workers import Threads
 from noisemap.waves.library import FOLDER, Library

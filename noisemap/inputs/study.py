@@ -9,10 +9,10 @@ from pyproj import CRS
 
 from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import DelanyBazley, Material
+from engine.pathfinder.scene import PIECE
 from engine.section import Top
 from gis_io.problems import Problems
 from gis_io.shelf import Shelf, shelf_type
-from noisemap.cutter.scene import PIECE
 from noisemap.inputs.reader import Registry
 from noisemap.inputs.surface import Surface
 from noisemap.project import Project

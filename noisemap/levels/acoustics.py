@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,11 @@ from engine.cnossos import longterm as cnossos
 from engine.cnossos import parameters as cnossos_model
 from engine.harmonoise import longterm as harmonoise
 from engine.harmonoise import parameters as harmonoise_model
-from noisemap.cutter.beams import Sweep
-from noisemap.cutter.estimate import RAYS, Screening
+from engine.integration.receivers import ALL_WEATHER, Effort
+from engine.method import Acoustics
+from engine.pathfinder.beam_tracing import Sweep
+from engine.pathfinder.importance import RAYS, Screening
 from noisemap.inputs.study import Study
-from noisemap.levels.loop import ALL_WEATHER, Effort
 from noisemap.project import Project
 from noisemap.weather.base import Climate
 
@@ -71,25 +72,6 @@ def effort_for(project: Project, accuracy: str) -> Effort:
         chosen.weather_draws,
         settings.lateral,
     )
-
-
-@dataclass(frozen=True)
-class Acoustics:
-    """An engine without its scratch space. It is small, and can be sent to other machines."""
-
-    engine: cnossos.LongTerm | harmonoise.LongTerm
-    gains: np.ndarray  # broadband 1 - alpha of each wall surface, for estimates
-    groups: int
-    #: For each wall surface, a number that stands for what only the wave solvers see of it.
-    marks: np.ndarray | None = None
-
-    def with_room(self, vertices: int) -> cnossos.LongTerm | harmonoise.LongTerm:
-        """Return an engine for one thread, for sections of up to so many vertices."""
-        engine, hull = self.engine, np.zeros(2 * vertices, int)
-        if isinstance(engine, cnossos.LongTerm):
-            return engine._replace(hull=hull, states=engine.states.copy())
-        points = np.zeros(vertices + harmonoise_model.EXTRA_POINTS, harmonoise_model.POINT)
-        return engine._replace(hull=hull, points=points, bends=engine.bends.copy(), sums=engine.sums.copy())
 
 
 def _air(study: Study, climate: Climate, frequencies_hz: np.ndarray) -> np.ndarray:

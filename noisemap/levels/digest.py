@@ -8,12 +8,11 @@ import numpy as np
 
 from engine.cnossos.longterm import LongTerm as Cnossos
 from engine.compiler.fingerprint import source_fingerprint
+from engine.integration.receivers import Effort
+from engine.method import Acoustics
+from engine.pathfinder.scene import Index, Placed, Raster, Scene, Sources
+from engine.pathfinder.spatial_index import CELL_M
 from gis_io.crs import Bounds
-from noisemap.cutter.grid import CELL_M
-from noisemap.cutter.scene import Index, Raster, Scene, Sources
-from noisemap.levels.acoustics import Acoustics
-from noisemap.levels.flatten import Placed
-from noisemap.levels.loop import Effort
 
 _PATCH = 8  # terrain nodes a side that share one hash
 

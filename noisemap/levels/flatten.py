@@ -9,14 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from engine.bands import OCTAVES_A_WEIGHT_DB
 from engine.emission import directivity
-from gis_io.crs import Bounds
-from gis_io.dem import Dem
-from gis_io.errors import InputError
-from gis_io.geometry import Segments, holders, outlines
-from gis_io.tin import Tin
-from noisemap.cutter.cut import LEAST_WALL_M
-from noisemap.cutter.grid import CELL_M, build_index, grid_over
-from noisemap.cutter.scene import (
+from engine.pathfinder.profile_builder import LEAST_WALL_M
+from engine.pathfinder.scene import (
     EDGE,
     HARD,
     PIECE,
@@ -25,11 +19,18 @@ from noisemap.cutter.scene import (
     TRIANGLE,
     Grid,
     Index,
+    Placed,
     Raster,
     Scene,
     Sources,
     Terrain,
 )
+from engine.pathfinder.spatial_index import CELL_M, build_index, grid_over
+from gis_io.crs import Bounds
+from gis_io.dem import Dem
+from gis_io.errors import InputError
+from gis_io.geometry import Segments, holders, outlines
+from gis_io.tin import Tin
 from noisemap.inputs.settle import GAP_M
 from noisemap.inputs.study import Study
 
@@ -44,13 +45,6 @@ class Window(NamedTuple):
     sources: Sources
     polygons: np.ndarray  # of the scene's regions
     owners: np.ndarray  # of the pieces
-
-
-class Placed(NamedTuple):
-    """Receivers as the kernel takes them."""
-
-    receivers: np.ndarray
-    held_by: np.ndarray
 
 
 def _index(grid: Grid, records: np.ndarray, chosen: np.ndarray, one_sided: np.ndarray | bool = False) -> Index:

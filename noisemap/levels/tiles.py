@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.integration import transfer_matrix
+from engine.integration.receivers import Effort
+from engine.method import Acoustics
+from engine.pathfinder.scene import Placed
 from gis_io.crs import padded
 from gis_io.dem import Dem
 from gis_io.geometry import counting, segment_bounds
 from noisemap.inputs.study import Study
-from noisemap.levels import attenuation
-from noisemap.levels.acoustics import Acoustics
 from noisemap.levels.digest import Digest, halo_m
-from noisemap.levels.flatten import Placed, Window, flatten, place_receivers
+from noisemap.levels.flatten import Window, flatten, place_receivers
 from noisemap.levels.lattice import Lattice
-from noisemap.levels.loop import Effort
 from noisemap.levels.store import TileStore
 from noisemap.levels.workers import Job, Threads
 from noisemap.receivers.plan import GRID, Block, bounds_of
@@ -122,12 +123,12 @@ class BlockTiles:
 
     def _from_attenuation(self, members: np.ndarray, arrays: list[np.ndarray]) -> np.ndarray:
         """Serve receivers from stored attenuation, and return those that it cannot serve."""
-        stored, near, means = attenuation.Attenuation(*arrays), self._near(members), self._means
-        positions = attenuation.match(stored, self._digest.piece_hashes[near])
+        stored, near, means = transfer_matrix.Attenuation(*arrays), self._near(members), self._means
+        positions = transfer_matrix.match(stored, self._digest.piece_hashes[near])
         if positions is None:
             return members
         pieces, accuracy = self._job.sources.pieces[near[positions]], means.study.project.propagation.accuracy
-        energy, served = attenuation.replay(stored, pieces, means.acoustics.groups, accuracy)
+        energy, served = transfer_matrix.replay(stored, pieces, means.acoustics.groups, accuracy)
         self.energy[self.rows[members[served]]] = energy[served]
         means.tally.receivers_from_attenuation += int(served.sum())
         return members[~served]
@@ -191,7 +192,7 @@ class BlockTiles:
             (solved, cpu_s), (members, key, attenuation_key) = future.result(), self._running.pop(future)
             self.require_numbers(members, solved.energy)
             if means.attenuations and attenuation_key:
-                packed = attenuation.pack(
+                packed = transfer_matrix.pack(
                     solved.paths, members.size, self._near(members), self._digest.piece_hashes, self._job.sources
                 )
                 means.attenuations.save(attenuation_key, *packed)

@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from engine.compiler.fingerprint import source_fingerprint
+from engine.integration.driver import Solved, Solver
+from engine.integration.receivers import Effort
+from engine.method import Acoustics
+from engine.pathfinder.scene import Placed, Scene, Sources
 from gis_io.errors import InputError
-from noisemap.cutter.scene import Scene, Sources
-from noisemap.levels.acoustics import Acoustics
-from noisemap.levels.flatten import Placed
-from noisemap.levels.loop import Effort
 from noisemap.levels.processes import Helper, require_same_code
-from noisemap.levels.solver import Solved, Solver
 
 _own = threading.local()
 

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from engine.section import Section, UnsuitableError, refuse
+from engine.section import Section, UnsuitableError, engineering, refuse
 from engine.section.solution import Solution
 from gis_io.errors import InputError, did_you_mean
-from noisemap.section import engineering
 from noisemap.section.reading import SectionsInput, origin, read_sections
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.bands import OCTAVE_OF_THIRD, THIRDS_HZ
 from engine.harmonoise.longterm import LongTerm
-from noisemap.cutter.scene import Scene, Sources
+from engine.pathfinder.scene import Scene, Sources
 
 #: Within a bundle, distances differ by at most this ratio, and Harmonoise's excess levels by this many dB.
 _RANGE_RATIO, _EXCESS_DB = 1.6, 4.0

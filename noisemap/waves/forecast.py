@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisemap.levels.acoustics import Acoustics
+from engine.method import Acoustics
 from noisemap.levels.tiles import window_for
 from noisemap.receivers.plan import Plan
 from noisemap.waves.library import Library

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisemap.cutter.scene import PERIODS
-from noisemap.waves.cutting import LIMIT
+from engine.integration.profile_batch import LIMIT
+from engine.pathfinder.scene import PERIODS
 from noisemap.waves.library import Library, Use
 from noisemap.waves.marches import HIGH_BANDS, STEEP, WAYS, WEAK, Marched
 from noisemap.waves.tracing import Demand

@@ -14,16 +14,17 @@ from engine.compiler.fingerprint import source_fingerprint
 from engine.compiler.records import record_type
 from engine.geometry import bearing_row
 from engine.harmonoise.longterm import LongTerm
-from noisemap.cutter.scene import PATH, PERIODS
+from engine.integration.driver import Solver
+from engine.integration.profile_batch import Cuts, cut_all, thirds_of
+from engine.integration.receivers import Effort
+from engine.method import Acoustics
+from engine.pathfinder.scene import PATH, PERIODS, Placed
 from noisemap.inputs.study import Study
-from noisemap.levels.acoustics import Acoustics, effort_for
-from noisemap.levels.flatten import Placed, Window
-from noisemap.levels.loop import Effort
+from noisemap.levels.acoustics import effort_for
+from noisemap.levels.flatten import Window
 from noisemap.levels.processes import require_same_code
-from noisemap.levels.solver import Solver
 from noisemap.project import Project
 from noisemap.waves.bundles import gather
-from noisemap.waves.cutting import Cuts, cut_all, thirds_of
 from noisemap.waves.shapes import COARSE, FINE, Shape, barrier_at, stand_of
 
 #: At each accuracy, the weakest paths that together carry this share of a level are left to Harmonoise.

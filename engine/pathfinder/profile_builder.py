@@ -8,11 +8,10 @@ import numpy as np
 from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.geometry import distance
+from engine.pathfinder.scene import HARD, MAX_ORDER, Grid, Scene
+from engine.pathfinder.spatial_index import CROSSING, SECTION_FULL, add_crossings, cover, insert_crossing
+from engine.pathfinder.terrain import STATION, add_stations, elevation, simplify
 from engine.profile import MIRROR, VERTEX, Profile
-from noisemap.cutter.crossings import CROSSING, SECTION_FULL, add_crossings, insert_crossing
-from noisemap.cutter.grid import cover
-from noisemap.cutter.scene import HARD, MAX_ORDER, Grid, Scene
-from noisemap.cutter.terrain import STATION, add_stations, elevation, simplify
 
 #: A turning point of a route. At a reflection `surface` is not negative, and `top` is the wall's elevation.
 TURN = record_type(at="c16", top="f8", surface="i8", s="f8")

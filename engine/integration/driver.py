@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisemap.cutter.beams import BEAMS_FULL, CANDIDATES_FULL, make_scanner
-from noisemap.cutter.crossings import SECTION_FULL
-from noisemap.cutter.cut import make_bench
-from noisemap.cutter.sampling import make_sampler
-from noisemap.cutter.scene import PATH, PERIODS, Scene, Sources
-from noisemap.levels.acoustics import Acoustics
-from noisemap.levels.flatten import Placed
-from noisemap.levels.loop import GAVE_UP, LOG_FULL, LOGGED, SOLVED, STOP, Effort, Tally, Work, solve_receivers
+from engine.integration.receivers import GAVE_UP, LOG_FULL, LOGGED, SOLVED, STOP, Effort, Tally, Work, solve_receivers
+from engine.integration.sampling import make_sampler
+from engine.method import Acoustics
+from engine.pathfinder.beam_tracing import BEAMS_FULL, CANDIDATES_FULL, make_scanner
+from engine.pathfinder.profile_builder import make_bench
+from engine.pathfinder.scene import PATH, PERIODS, Placed, Scene, Sources
+from engine.pathfinder.spatial_index import SECTION_FULL
 
 #: Refining stops at this many times the first number of paths.
 _MOST_REFINED = 8

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.compiler.jit import entry
-from noisemap.cutter.scene import OCTAVES, PERIODS, Sources
+from engine.pathfinder.scene import OCTAVES, PERIODS, Sources
 
 #: Transfers are stored as 16-bit steps of 1/200 dB upwards from -300 dB; step 0 is silence.
 _STEPS_PER_DB, _LOWEST_DB = 200, -300

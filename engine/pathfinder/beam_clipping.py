@@ -12,8 +12,8 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.compiler.simd import load16, lowest_bit, maximum, minimum
 from engine.geometry import cross, dot
-from noisemap.cutter.grid import SIFTED, SLACK_M, cells_in_row, cover, from_corner, sifted, sketched
-from noisemap.cutter.scene import Grid, Index
+from engine.pathfinder.scene import Grid, Index
+from engine.pathfinder.spatial_index import SIFTED, SLACK_M, cells_in_row, cover, from_corner, sifted, sketched
 
 #: A clipped segment in a beam's frame. End 0 has the lower s/t, and shares run along the whole segment.
 HIT = record_type(share0="f8", share1="f8", t0="f8", t1="f8", low="f8", high="f8", depth="f8", item="i8")

@@ -8,12 +8,12 @@ import numpy as np
 from engine.compiler.by_reference import borrow
 from engine.compiler.jit import entry, inline, kernel
 from engine.compiler.records import Record
-from noisemap.cutter.beams import Scanner, Sweep, scan
-from noisemap.cutter.cut import Bench
-from noisemap.cutter.lateral import LEFT_HOMOGENEOUS, RIGHT_FAVOURABLE
-from noisemap.cutter.sampling import Sampler, line_up, place, place_stratum, range_at, refine, run_end, start_strata
-from noisemap.cutter.scene import OCTAVES, PERIODS, Index, Scene, Sources
-from noisemap.levels.paths import Site, solve_lateral, solve_path
+from engine.integration.path import Site, solve_lateral, solve_path
+from engine.integration.sampling import Sampler, line_up, place, place_stratum, range_at, refine, run_end, start_strata
+from engine.pathfinder.beam_tracing import Scanner, Sweep, scan
+from engine.pathfinder.lateral import LEFT_HOMOGENEOUS, RIGHT_FAVOURABLE
+from engine.pathfinder.profile_builder import Bench
+from engine.pathfinder.scene import OCTAVES, PERIODS, Index, Scene, Sources
 
 #: Statuses beyond those of the cutter.
 LOG_FULL, GAVE_UP = -4, -5

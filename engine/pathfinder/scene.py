@@ -128,3 +128,10 @@ class Sources(NamedTuple):
     loudness: np.ndarray  # [pieces, channels]: A-weighted power in each result that must come out right
     cell_loudness: np.ndarray  # that of the lines, over all channels, summed in each cell of the grid
     directivity: np.ndarray  # [patterns, azimuths, elevations, octaves] as energies
+
+
+class Placed(NamedTuple):
+    """Receivers as the kernel takes them."""
+
+    receivers: np.ndarray
+    held_by: np.ndarray

@@ -14,8 +14,8 @@ import numpy as np
 from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.geometry import distance
-from noisemap.cutter.estimate import RAYS
-from noisemap.cutter.scene import PATH
+from engine.pathfinder.importance import RAYS
+from engine.pathfinder.scene import PATH
 
 #: A stretch of the line, solved at its middle. `density` is the path's length of source per unit of the line.
 STRATUM = record_type(middle="f8", width="f8", density="f8", share="f8", following="i8", split="?")

@@ -14,14 +14,13 @@ from engine.harmonoise.excess import mirror_factor, terms_db
 from engine.harmonoise.longterm import LongTerm
 from engine.harmonoise.parameters import LANES
 from engine.harmonoise.refraction import ray_curvature, section_size_m
+from engine.integration.driver import Solver
+from engine.integration.path import Site, cut_over_the_top
+from engine.pathfinder.profile_builder import Bench
+from engine.pathfinder.reflections import apply_directivity
+from engine.pathfinder.scene import MAX_ORDER, OCTAVES, PERIODS, Placed, Scene, Sources
+from engine.pathfinder.spatial_index import SECTION_FULL
 from engine.profile import MIRROR, VERTEX, Profile, path_point, stretch_string
-from noisemap.cutter.crossings import SECTION_FULL
-from noisemap.cutter.cut import Bench
-from noisemap.cutter.route import apply_directivity
-from noisemap.cutter.scene import MAX_ORDER, OCTAVES, PERIODS, Scene, Sources
-from noisemap.levels.flatten import Placed
-from noisemap.levels.paths import Site, cut_over_the_top
-from noisemap.levels.solver import Solver
 
 #: The energy below which the report's limit holds a section (its 2.3, step 4).
 LIMIT = 10 ** (-15 / 10)

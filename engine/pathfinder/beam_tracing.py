@@ -14,13 +14,17 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.compiler.simd import Lanes, clip, maximum, sqrt, store, total, where
 from engine.geometry import cross, distance, dot, mirrored, unit
-from noisemap.cutter.estimate import (
+from engine.pathfinder.beam_clipping import Catch, gather, make_catch, to_frame
+from engine.pathfinder.importance import (
+    HALF_PIECE_M,
+    NEAR_ZONE_M,
     NO_OBSTACLE_Z,
     RAY_NUMBERS,
     RAYS,
     Screening,
     Sight,
     below_top,
+    choose_far_beams,
     horizon_before,
     load_rays,
     meet_wall,
@@ -31,9 +35,7 @@ from noisemap.cutter.estimate import (
     screened,
     string_height,
 )
-from noisemap.cutter.far import HALF_PIECE_M, NEAR_ZONE_M, choose_far_beams
-from noisemap.cutter.gather import Catch, gather, make_catch, to_frame
-from noisemap.cutter.scene import Index, Scene, Sources
+from engine.pathfinder.scene import Index, Scene, Sources
 
 #: What `scan` returns when a buffer is too small.
 BEAMS_FULL, CANDIDATES_FULL = -2, -3

@@ -6,12 +6,11 @@ import numpy as np
 
 from engine.compiler.by_reference import borrow
 from engine.compiler.jit import entry, kernel
+from engine.integration.driver import Solver
+from engine.integration.path import Site, cut_lateral, cut_over_the_top
+from engine.pathfinder.profile_builder import Bench
+from engine.pathfinder.scene import Placed, Scene
 from engine.profile import Profile
-from noisemap.cutter.cut import Bench
-from noisemap.cutter.scene import Scene
-from noisemap.levels.flatten import Placed
-from noisemap.levels.paths import Site, cut_lateral, cut_over_the_top
-from noisemap.levels.solver import Solver
 
 
 class PathSection(NamedTuple):

@@ -7,9 +7,8 @@ import numpy as np
 from engine.compiler.jit import entry, inline, kernel
 from engine.compiler.records import record_type
 from engine.geometry import cross, distance
-from noisemap.cutter.crossings import SECTION_FULL, add_crossings
-from noisemap.cutter.grid import cell_of
-from noisemap.cutter.scene import Grid, Raster, Terrain
+from engine.pathfinder.scene import Grid, Raster, Terrain
+from engine.pathfinder.spatial_index import SECTION_FULL, add_crossings, cell_of
 
 #: A point of the terrain, `s` metres from the receiver. `pending` is a slot of the simplifier's stack.
 STATION = record_type(s="f8", z="f8", pending="i8")

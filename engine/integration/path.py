@@ -14,11 +14,11 @@ from engine.compiler.records import Record
 from engine.compiler.simd import atan2
 from engine.geometry import BEARINGS, distance
 from engine.harmonoise import longterm as harmonoise
+from engine.pathfinder.lateral import LEFT_FAVOURABLE, lay_lateral, pierced_obstacles, terrain_blocks
+from engine.pathfinder.profile_builder import Bench, cut
+from engine.pathfinder.reflections import apply_directivity, lay_route, source_stand
+from engine.pathfinder.scene import Scene, Sources
 from engine.profile import Profile, path_point, stretch_string
-from noisemap.cutter.cut import Bench, cut
-from noisemap.cutter.lateral import LEFT_FAVOURABLE, lay_lateral, pierced_obstacles, terrain_blocks
-from noisemap.cutter.route import apply_directivity, lay_route, source_stand
-from noisemap.cutter.scene import Scene, Sources
 
 
 class Site(NamedTuple):

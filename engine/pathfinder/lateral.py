@@ -11,8 +11,8 @@ import numpy as np
 from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record
 from engine.geometry import cross, distance, dot, unit
-from noisemap.cutter.crossings import SECTION_FULL
-from noisemap.cutter.route import STAND_OFF_M
+from engine.pathfinder.reflections import STAND_OFF_M
+from engine.pathfinder.spatial_index import SECTION_FULL
 
 #: `PATH.route` for each side, as seen from the source, and each condition.
 LEFT_HOMOGENEOUS, RIGHT_HOMOGENEOUS, LEFT_FAVOURABLE, RIGHT_FAVOURABLE = 1, 2, 3, 4
