@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gis_io.fields import Fields
+from gis_io.tabular.fields import Fields
 
 POINTS, LINES, POLYGONS = 0, 1, 2
 _KINDS = ("point", "line", "polygon")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from gis_io.crs import LOCAL
 from gis_io.errors import InputError
-from gis_io.folder import OutputFolder, output_folder
-from gis_io.geopackage import GeoPackage
+from gis_io.output_folder import OutputFolder, output_folder
 from gis_io.problems import Problems
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import Study
 from noisemap.levels.acoustics import acoustics_of, effort_for, for_waves

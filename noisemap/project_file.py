@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from gis_io.errors import InputError
 from gis_io.problems import Problems
-from gis_io.text import read_leniently
+from gis_io.tabular.text import read_leniently
 from noisemap.project import Project
 from noisemap.project_errors import explain_invalid
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyogrio
 
 from gis_io.errors import InputError, did_you_mean
-from gis_io.layer_files import gdal_path
+from gis_io.vector.formats import gdal_path
 from noisemap.outputs.record import AUDIT_FILE, read_record
 
 

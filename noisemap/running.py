@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gis_io.errors import InputError
-from gis_io.folder import OutputFolder, output_folder
+from gis_io.output_folder import OutputFolder, output_folder
 from noisemap.checking import PROBLEMS_FILE, Prepared, prepare, room_needed
 from noisemap.levels.acoustics import acoustics_of, effort_for
 from noisemap.levels.self_check import SelfCheck

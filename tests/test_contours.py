@@ -7,8 +7,8 @@ import shapely
 from scipy import ndimage
 from shapely import Point, box
 
-from gis_io.contours import MARGIN, band_polygons
-from gis_io.rasters import Cells
+from gis_io.raster.geotiff import Cells
+from gis_io.raster.isobands import MARGIN, band_polygons
 from noisemap.exposure.bands import Bands
 from noisemap.outputs import contours, surfaces
 from tests.scenes import EAST, NORTH, layer, roads

@@ -19,9 +19,9 @@ from PIL import Image
 from shapely import Point, box
 
 import noisemap
-from gis_io import spreadsheets
-from gis_io.folder import output_folder
-from gis_io.rasters import Cells, geotiff
+from gis_io.output_folder import output_folder
+from gis_io.raster.geotiff import Cells, geotiff
+from gis_io.tabular import write
 from noisemap.outputs import palette, writer
 from tests.scenes import CRS, EAST, NORTH, layer
 from tests.village import houses, quick_project, village
@@ -96,8 +96,8 @@ def test_the_three_forms_of_each_table_agree(result):
 
 
 def test_a_table_too_long_for_a_sheet_goes_on_in_another(tmp_path, monkeypatch):
-    monkeypatch.setattr(spreadsheets, "_MOST_ROWS", 2)
-    spreadsheets.write_xlsx(tmp_path / "a.xlsx", {"long": pd.DataFrame({"n": [1, 2, 3]})})
+    monkeypatch.setattr(write, "_MOST_ROWS", 2)
+    write.write_xlsx(tmp_path / "a.xlsx", {"long": pd.DataFrame({"n": [1, 2, 3]})})
     sheets = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(tmp_path / "a.xlsx")}
     assert sheets == {"long": [("n",), (1,), (2,)], "long 2": [("n",), (3,)]}
 

@@ -10,7 +10,7 @@ import rasterio
 from shapely import Point, box
 
 import noisemap
-from gis_io.rasters import Cells, geotiff
+from gis_io.raster.geotiff import Cells, geotiff
 from noisemap.exposure.bands import Bands
 from noisemap.indicators import INDICATORS
 from noisemap.outputs import palette

@@ -11,8 +11,8 @@ import shapely
 from shapely import box
 
 import noisemap
-from gis_io.geopackage import GeoPackage
-from gis_io.rasters import Cells, geotiff
+from gis_io.raster.geotiff import Cells, geotiff
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.exposure.bands import Bands
 from noisemap.outputs import palette
 from noisemap.outputs.styles import write_styles

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from gis_io.errors import InputError
-from gis_io.folder import OutputFolder, output_folder
 from gis_io.geometry import as_points
-from gis_io.geopackage import GeoPackage
-from gis_io.styles import save_styles
+from gis_io.output_folder import OutputFolder, output_folder
+from gis_io.qgis_styles import save_styles
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.auditing.cases import Case
 from noisemap.auditing.choice import most_exposed, named, record_of
 from noisemap.auditing.picture import STYLES, draw

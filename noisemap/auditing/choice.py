@@ -11,7 +11,7 @@ import rasterio
 import shapely
 
 from gis_io.errors import InputError
-from gis_io.geopackage import Contents, geometries_of, reading
+from gis_io.vector.geopackage import Contents, geometries_of, reading
 from noisemap.explaining.where import choose_spot
 from noisemap.outputs.record import input_hashes, read_record
 from noisemap.project import Project

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gis_io.crs import enclosing, padded
-from gis_io.styles import Rule, Style, Symbol
+from gis_io.qgis_styles import Rule, Style, Symbol
 from noisemap.inputs.study import Study
 from noisemap.outputs.picture import draw_footprints, draw_sources_and_barriers, frame
 from noisemap.outputs.record import engine_name

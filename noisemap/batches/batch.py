@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from gis_io.errors import InputError
-from gis_io.folder import output_folder
-from gis_io.spreadsheets import write_csv, write_xlsx
+from gis_io.output_folder import output_folder
+from gis_io.tabular.write import write_csv, write_xlsx
 from noisemap.batches.compare import FILES, compare
 from noisemap.batches.jobs import Job, jobs_of
 from noisemap.progress import Listener

@@ -10,9 +10,9 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from gis_io.errors import InputError
-from gis_io.folder import output_folder
-from gis_io.rasters import Cells, geotiff
-from gis_io.spreadsheets import write_csv
+from gis_io.output_folder import output_folder
+from gis_io.raster.geotiff import Cells, geotiff
+from gis_io.tabular.write import write_csv
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.results import Result
 

@@ -31,7 +31,7 @@ def cut(
     set_: Set = None,
 ) -> None:
     """Cut the vertical section between two points, for `noisemap section`."""
-    from gis_io.folder import whole_file
+    from gis_io.output_folder import whole_file
     from noisemap.cutting import DOWNWIND, cut_section
     from noisemap.project_file import default_output
     from noisemap.section.command import run_sections

@@ -13,9 +13,9 @@ import shapely
 from engine.integration.driver import Solver
 from engine.integration.profiles import section_of
 from gis_io.errors import InputError
-from gis_io.folder import output_folder
-from gis_io.geopackage import GeoPackage
-from gis_io.spreadsheets import write_csv
+from gis_io.output_folder import output_folder
+from gis_io.tabular.write import write_csv
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.checking import Prepared, prepare
 from noisemap.explaining.picture import draw
 from noisemap.explaining.terms import TERMS, Traced, stages, terms_db

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gis_io.geometry import smallest_holder
-from gis_io.rasters import Cells
+from gis_io.raster.geotiff import Cells
 from noisemap import project
 from noisemap.exposure import health
 from noisemap.exposure.assign import extreme, rules_of, shares

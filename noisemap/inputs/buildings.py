@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from gis_io.crs import enclosing
-from gis_io.fields import Fields
 from gis_io.geometry import POLYGONS, as_complex
-from gis_io.numbers import METRES
-from gis_io.shelf import Shelf
+from gis_io.spatial_store import Shelf
+from gis_io.tabular.fields import Fields
+from gis_io.tabular.numbers import METRES
 from noisemap.inputs.heights import TALLEST_M, Heights
 from noisemap.inputs.population import Census, add_inhabited, homeless_of, read_counts
 from noisemap.inputs.reader import Estimates, OpenLayer, Reader

@@ -5,14 +5,14 @@ import shapely
 from scipy.spatial import QhullError
 
 from gis_io.crs import is_in_feet, metres_per_z
-from gis_io.dem import HIGHEST_M, LOWEST_M, plausible
 from gis_io.errors import InputError
-from gis_io.fields import Fields, Schema
 from gis_io.geometry import LINES, POINTS, POLYGONS, as_complex, rings_of, segments_of, simple_parts
-from gis_io.layers import CHUNK
-from gis_io.names import plain
-from gis_io.numbers import METRES
-from gis_io.tin import Tin
+from gis_io.raster.dem import HIGHEST_M, LOWEST_M, plausible
+from gis_io.raster.tin import Tin
+from gis_io.tabular.column_names import plain
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import METRES
+from gis_io.vector.layers import CHUNK
 from noisemap.inputs.frame import check_coordinates
 from noisemap.inputs.heights import any_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader

@@ -7,8 +7,8 @@ import shapely
 
 from engine.ground_factor import g_from_sigma
 from engine.impedance import MATERIALS, DelanyBazley, Material, material_named
-from gis_io.fields import Fields
 from gis_io.geometry import POLYGONS
+from gis_io.tabular.fields import Fields
 from noisemap.inputs.reader import OpenLayer, Reader
 from noisemap.inputs.study import GroundKind, Study
 

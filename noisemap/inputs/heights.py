@@ -3,9 +3,9 @@
 import numpy as np
 
 from gis_io.crs import is_in_feet, metres_per_z
-from gis_io.fields import Fields
-from gis_io.numbers import METRES
 from gis_io.problems import Severity
+from gis_io.tabular.fields import Fields
+from gis_io.tabular.numbers import METRES
 from noisemap.inputs.reader import OpenLayer, Reader
 
 #: Z that is this close to the ground lies on it.

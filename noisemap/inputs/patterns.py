@@ -8,10 +8,10 @@ import pandas as pd
 from engine.bands import OCTAVES_NOMINAL_HZ
 from engine.emission import directivity
 from gis_io.errors import InputError, did_you_mean
-from gis_io.fields import Fields, Schema, match_columns
-from gis_io.numbers import DECIBELS, DEGREES
 from gis_io.problems import Problems
-from gis_io.tables import Table, read_table
+from gis_io.tabular.fields import Fields, Schema, match_columns
+from gis_io.tabular.numbers import DECIBELS, DEGREES
+from gis_io.tabular.read import Table, read_table
 
 _BANDS = [f"HZ{frequency:.0f}" for frequency in OCTAVES_NOMINAL_HZ]
 PATTERN_COLUMNS = ["AZIMUTH", "ELEVATION", "DB", *_BANDS]

@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from gis_io.fields import Fields
 from gis_io.geometry import Segments, segment_bounds
+from gis_io.tabular.fields import Fields
 from noisemap.inputs.study import Group, Study
 
 LONGEST_PIECE_M = 25.0

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gis_io.fields import Fields
 from gis_io.geometry import POINTS, POLYGONS, as_complex, simple_parts
+from gis_io.tabular.fields import Fields
 from noisemap.inputs.heights import Heights, any_by_feature, mean_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader, Registry
 from noisemap.inputs.study import Districts, Points

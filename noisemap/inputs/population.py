@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from gis_io.crs import Bounds, enclosing, padded
-from gis_io.fields import Fields, Schema
 from gis_io.geometry import POLYGONS, as_points, smallest_holder
-from gis_io.shelf import Shelf
+from gis_io.spatial_store import Shelf
+from gis_io.tabular.fields import Fields, Schema
 from noisemap.inputs.reader import OpenLayer, Reader
 from noisemap.inputs.study import BUILDING, Homeless, Study
 

@@ -10,10 +10,10 @@ from pyproj import CRS
 
 from gis_io.crs import LOCAL, Bounds, Reprojection, enclosing, no_crs, parse_crs
 from gis_io.errors import did_you_mean
-from gis_io.fields import Fields, Schema, as_text, distinct_cells, match_columns
 from gis_io.geometry import places_on, repair, rings_of, segments_of, simple_parts
-from gis_io.layers import VectorLayer
 from gis_io.problems import Problems
+from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells, match_columns
+from gis_io.vector.layers import VectorLayer
 from noisemap.inputs.surface import Surface
 from noisemap.inputs.vocabulary import SYNONYMS
 from noisemap.project import Layer

@@ -4,9 +4,9 @@ import numpy as np
 
 from engine.emission.road import line_power
 from engine.emission.road_coefficients import coefficients
-from gis_io.fields import Fields
 from gis_io.geometry import Segments
-from gis_io.numbers import METRES, PER_CENT
+from gis_io.tabular.fields import Fields
+from gis_io.tabular.numbers import METRES, PER_CENT
 from noisemap.inputs.traffic import PERIOD_LETTERS, read_flows, read_speeds
 from noisemap.project import Project, Roads
 

@@ -11,10 +11,10 @@ from engine.bands import octaves_to_thirds
 from engine.emission.road import SOURCE_HEIGHT_M, free_field_share
 from engine.pathfinder.scene import HARD
 from gis_io.crs import padded
-from gis_io.fields import Fields, Schema
 from gis_io.geometry import LINES, Segments, counting, divided, segments_of, simple_parts
-from gis_io.numbers import METRES
 from gis_io.problems import Problems
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import METRES
 from noisemap.inputs.bridges import Decks
 from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature
 from noisemap.inputs.pieces import LONGEST_PIECE_M, batches, new_pieces

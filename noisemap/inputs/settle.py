@@ -8,7 +8,7 @@ import shapely
 from gis_io.crs import enclosing, padded
 from gis_io.geometry import POLYGONS, only
 from gis_io.problems import Problems
-from gis_io.shelf import Shelf
+from gis_io.spatial_store import Shelf
 
 #: Buildings closer than this touch.
 GAP_M = 0.1

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from engine.bands import OCTAVES_NOMINAL_HZ, THIRDS_NOMINAL_HZ, octaves_to_thirds
-from gis_io.fields import Fields, Schema
 from gis_io.geometry import LINES, POINTS, Segments, as_complex, divided, segments_of, simple_parts
-from gis_io.numbers import DECIBELS, DEGREES
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import DECIBELS, DEGREES
 from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature, mean_by_feature
 from noisemap.inputs.patterns import read_pattern
 from noisemap.inputs.pieces import LONGEST_PIECE_M, batches, new_pieces

@@ -12,7 +12,7 @@ from engine.impedance import DelanyBazley, Material
 from engine.pathfinder.scene import PIECE
 from engine.section import Top
 from gis_io.problems import Problems
-from gis_io.shelf import Shelf, shelf_type
+from gis_io.spatial_store import Shelf, shelf_type
 from noisemap.inputs.reader import Registry
 from noisemap.inputs.surface import Surface
 from noisemap.project import Project

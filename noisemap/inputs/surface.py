@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from gis_io.crs import Bounds
-from gis_io.dem import Dem, plausible
-from gis_io.tin import Tin
+from gis_io.raster.dem import Dem, plausible
+from gis_io.raster.tin import Tin
 
 
 @dataclass

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from gis_io.crs import Bounds, Reprojection, is_in_feet
-from gis_io.dem import Dem, DemFile, plausible
 from gis_io.errors import InputError
-from gis_io.mosaic import is_raster
 from gis_io.problems import Problems
+from gis_io.raster.dem import Dem, DemFile, plausible
+from gis_io.raster.mosaic import is_raster
 from noisemap.inputs.contours import read_tin
 from noisemap.inputs.reader import Reader, declared_crs
 from noisemap.inputs.surface import Surface, lattice_over

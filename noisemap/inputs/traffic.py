@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from gis_io.fields import Fields, Schema
-from gis_io.numbers import KM_PER_HOUR, PER_CENT
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import KM_PER_HOUR, PER_CENT
 
 PERIOD_LETTERS = "DEN"
 CATEGORY_NAMES = ("LV", "MV", "HGV", "WAV", "WBV")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gis_io.errors import InputError, did_you_mean
-from gis_io.fields import Fields, Schema, as_text, is_blank, match_columns
-from gis_io.names import find_column
-from gis_io.tables import decimal_of, read_table
+from gis_io.tabular.column_names import find_column
+from gis_io.tabular.fields import Fields, Schema, as_text, is_blank, match_columns
+from gis_io.tabular.read import decimal_of, read_table
 from noisemap.inputs.traffic import FLOW_COLUMNS, SPEED_COLUMNS, WAYS, columns_of
 from noisemap.project import Traffic
 

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from gis_io.names import plain
+from gis_io.tabular.column_names import plain
 
 _OTHER_NAMES = {
     "HEIGHT": "hgt h hauteur haut hohe hoehe hoogte altura altezza hojd hoejde hoyde korkeus wysokosc vyska "

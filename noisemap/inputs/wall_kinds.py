@@ -7,8 +7,8 @@ import numpy as np
 from engine.bands import OCTAVES_HZ, OCTAVES_NOMINAL_HZ
 from engine.impedance import MATERIALS, Material, material_named
 from engine.section import Top, TopShape
-from gis_io.fields import EMPTY_WORDS, Fields
 from gis_io.problems import Severity
+from gis_io.tabular.fields import EMPTY_WORDS, Fields
 from noisemap.inputs.study import Study, WallKind
 
 ALPHA_COLUMNS = ["ALPHA", *(f"ALPHA{f:.0f}" for f in OCTAVES_NOMINAL_HZ)]

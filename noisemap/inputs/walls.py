@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from gis_io.fields import Fields
 from gis_io.geometry import LINES, Segments, divided, segment_bounds, segments_of, simple_parts
+from gis_io.tabular.fields import Fields
 from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature, mean_by_feature
 from noisemap.inputs.reader import Estimates, OpenLayer, Reader
 from noisemap.inputs.study import Study

@@ -27,10 +27,10 @@ from engine.pathfinder.scene import (
 )
 from engine.pathfinder.spatial_index import CELL_M, build_index, grid_over
 from gis_io.crs import Bounds
-from gis_io.dem import Dem
 from gis_io.errors import InputError
 from gis_io.geometry import Segments, holders, outlines
-from gis_io.tin import Tin
+from gis_io.raster.dem import Dem
+from gis_io.raster.tin import Tin
 from noisemap.inputs.settle import GAP_M
 from noisemap.inputs.study import Study
 

@@ -11,8 +11,8 @@ from engine.integration.receivers import Effort
 from engine.method import Acoustics
 from engine.pathfinder.scene import Placed
 from gis_io.crs import padded
-from gis_io.dem import Dem
 from gis_io.geometry import counting, segment_bounds
+from gis_io.raster.dem import Dem
 from noisemap.inputs.study import Study
 from noisemap.levels.digest import Digest, halo_m
 from noisemap.levels.flatten import Window, flatten, place_receivers

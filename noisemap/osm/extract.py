@@ -13,7 +13,7 @@ import osmium
 
 from gis_io.crs import Bounds
 from gis_io.errors import InputError
-from gis_io.text import require_file
+from gis_io.tabular.text import require_file
 
 Tags = dict[str, str]
 

@@ -8,7 +8,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_io.errors import InputError
-from gis_io.layer_files import gdal_path
+from gis_io.vector.formats import gdal_path
 from noisemap.osm.extract import read_extract
 from noisemap.osm.layers import Layers, is_wanted
 from noisemap.osm.roads import road_class

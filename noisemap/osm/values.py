@@ -2,7 +2,7 @@
 
 import re
 
-from gis_io.numbers import KM_PER_HOUR, METRES, readings
+from gis_io.tabular.numbers import KM_PER_HOUR, METRES, readings
 from noisemap.osm.extract import Tags
 
 _NO = ("no", "false", "0", "none")

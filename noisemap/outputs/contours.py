@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gis_io.contours import band_polygons, valid_parts
-from gis_io.geopackage import GeoPackage
-from gis_io.rasters import Cells
+from gis_io.raster.geotiff import Cells
+from gis_io.raster.isobands import band_polygons, valid_parts
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.exposure.bands import Bands
 from noisemap.indicators import INDICATORS
 

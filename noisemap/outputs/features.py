@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gis_io.geometry import as_points
-from gis_io.geopackage import GeoPackage, free_names
 from gis_io.problems import Problems
-from gis_io.styles import save_styles
+from gis_io.qgis_styles import save_styles
+from gis_io.vector.geopackage import GeoPackage, free_names
 from noisemap.exposure.assign import QUIET_DB, extreme, rules_of
 from noisemap.exposure.tables import Exposure
 from noisemap.exposure.views import View

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from pyproj import CRS
 
-from gis_io.rasters import Cells, geotiff
-from gis_io.styles import raster_qml
+from gis_io.qgis_styles import raster_qml
+from gis_io.raster.geotiff import Cells, geotiff
 from noisemap.receivers.plan import GRID, Block
 
 COLUMN = "filled_share"

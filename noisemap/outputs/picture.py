@@ -19,7 +19,7 @@ from PIL import Image
 
 from gis_io.crs import Bounds, enclosing, padded
 from gis_io.geometry import rings_of
-from gis_io.geopackage import Contents, reading
+from gis_io.vector.geopackage import Contents, reading
 from noisemap.inputs.study import Study
 from noisemap.outputs import palette
 

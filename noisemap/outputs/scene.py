@@ -6,7 +6,7 @@ import shapely
 
 from engine.bands import OCTAVES_A_WEIGHT_DB, decibels
 from gis_io.geometry import POLYGONS, as_points, only
-from gis_io.geopackage import GeoPackage
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.inputs.study import Districts, Study
 from noisemap.outputs.features import as_ids, as_text
 from noisemap.receivers.plan import Plan

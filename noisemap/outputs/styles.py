@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gis_io.geopackage import reading
-from gis_io.styles import Rule, Style, Symbol, literal, raster_qml, save_styles
+from gis_io.qgis_styles import Rule, Style, Symbol, literal, raster_qml, save_styles
+from gis_io.vector.geopackage import reading
 from noisemap.exposure.bands import TOP_DB, Bands
 from noisemap.indicators import LABELS
 from noisemap.outputs import palette

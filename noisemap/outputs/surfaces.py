@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from gis_io.contours import MARGIN
 from gis_io.crs import overlapping
-from gis_io.geopackage import GeoPackage
-from gis_io.rasters import Cells, geotiff
+from gis_io.raster.geotiff import Cells, geotiff
+from gis_io.raster.isobands import MARGIN
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.exposure.tables import Exposure
 from noisemap.exposure.views import View
 from noisemap.indicators import INDICATORS, LABELS, LDEN

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gis_io.geopackage import GeoPackage, reading
-from gis_io.spreadsheets import write_csv, write_xlsx
+from gis_io.tabular.write import write_csv, write_xlsx
+from gis_io.vector.geopackage import GeoPackage, reading
 from noisemap.exposure.tables import Exposure
 from noisemap.exposure.views import by_view, views_of
 from noisemap.indicators import levels_db

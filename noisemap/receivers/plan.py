@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from gis_io.crs import Bounds, enclosing, padded
 from gis_io.errors import InputError
 from gis_io.geometry import holders, segment_bounds
-from gis_io.rasters import Cells
+from gis_io.raster.geotiff import Cells
 from noisemap.inputs.pieces import LONGEST_PIECE_M
 from noisemap.inputs.study import Study
 from noisemap.receivers.facades import STAND_OFF_M, facade_points

@@ -10,10 +10,10 @@ import rasterio
 from rasterio.windows import Window
 
 from engine.bands import decibels
-from gis_io.contours import MARGIN
 from gis_io.errors import InputError
-from gis_io.geopackage import GeoPackage, quoted, reading
-from gis_io.rasters import Cells
+from gis_io.raster.geotiff import Cells
+from gis_io.raster.isobands import MARGIN
+from gis_io.vector.geopackage import GeoPackage, quoted, reading
 from noisemap import project
 from noisemap.exposure.tables import Exposure
 from noisemap.exposure.views import View

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gis_io.errors import InputError
-from gis_io.folder import whole_file
-from gis_io.geopackage import reading
+from gis_io.output_folder import whole_file
+from gis_io.vector.geopackage import reading
 from noisemap.exposure.bands import LOWEST_DB
 from noisemap.exposure.directive import REPORTED_FROM_DB
 from noisemap.project_file import default_output

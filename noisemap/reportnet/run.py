@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from gis_io.errors import InputError
-from gis_io.geopackage import geometries_of, reading
+from gis_io.vector.geopackage import geometries_of, reading
 from noisemap.exposure.tables import QUANTITIES
 from noisemap.exposure.views import View
 from noisemap.inputs.study import Districts

@@ -10,9 +10,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from gis_io.contours import valid_parts
 from gis_io.crs import Reprojection
-from gis_io.geopackage import GeoPackage
+from gis_io.raster.isobands import valid_parts
+from gis_io.vector.geopackage import GeoPackage
 from noisemap.exposure.views import View
 from noisemap.reportnet import descriptions, template
 from noisemap.reportnet.adding import added_up

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from engine.section import Section
 from gis_io.errors import InputError
-from gis_io.text import read_text
+from gis_io.tabular.text import read_text
 from noisemap.section.schema import SectionTable
 
 SectionsInput = str | PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from engine.emission.road_coefficients import coefficients
 from engine.impedance import material_named
-from gis_io.fields import YES_NO, as_text, distinct_cells, is_blank
-from gis_io.names import misspelt_name, plain
-from gis_io.numbers import DECIBELS, KM_PER_HOUR, METRES, PER_CENT, readings
+from gis_io.tabular.column_names import misspelt_name, plain
+from gis_io.tabular.fields import YES_NO, as_text, distinct_cells, is_blank
+from gis_io.tabular.numbers import DECIBELS, KM_PER_HOUR, METRES, PER_CENT, readings
 from noisemap.inputs.buildings import USE_CODES
 from noisemap.inputs.traffic import WAYS, columns_of
 from noisemap.inputs.traffic_table import join_key

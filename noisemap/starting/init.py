@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gis_io.errors import InputError
-from gis_io.text import require_file
+from gis_io.tabular.text import require_file
 from noisemap.inputs.roads import ROAD_COLUMNS
 from noisemap.inputs.traffic import FLOW_COLUMNS, SPEED_COLUMNS, TRAFFIC_COLUMNS
 from noisemap.project import Terrain

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gis_io.dem import DemFile
 from gis_io.errors import InputError
-from gis_io.layer_files import TABLE_SUFFIXES, VECTOR_SUFFIXES, list_layers
-from gis_io.layers import VectorLayer
-from gis_io.mosaic import RASTER_SUFFIXES, is_raster
-from gis_io.names import folded
-from gis_io.tables import read_table, sheet_names
+from gis_io.raster.dem import DemFile
+from gis_io.raster.mosaic import RASTER_SUFFIXES, is_raster
+from gis_io.tabular.column_names import folded
+from gis_io.tabular.read import read_table, sheet_names
+from gis_io.vector.formats import TABLE_SUFFIXES, VECTOR_SUFFIXES, list_layers
+from gis_io.vector.layers import VectorLayer
 from noisemap.inputs.roads import ROAD_COLUMNS
 
 _DEEPEST, _SAMPLED = 3, 2000

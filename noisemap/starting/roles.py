@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from gis_io.geometry import LINES, POINTS, POLYGONS
-from gis_io.names import folded
+from gis_io.tabular.column_names import folded
 from noisemap.inputs.buildings import BUILDING_COLUMNS
 from noisemap.inputs.contours import TERRAIN_COLUMNS
 from noisemap.inputs.ground import GROUND_COLUMNS

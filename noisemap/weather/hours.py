@@ -8,7 +8,8 @@ from engine.meteo.classes import is_favourable
 from engine.meteo.profile_fit import FIT_TOP_M, along, fit_log_linear, speed_tables
 from engine.sound_speed import LogLinear, SpeedTable
 from gis_io.errors import InputError
-from gis_io.wrf import is_netcdf, wrf_frames
+from gis_io.meteo.wrf import is_netcdf, wrf_frames
+from gis_io.tabular.datetimes import parse_stamps
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.weather.base import PERIOD_NAMES, Climate
 from noisemap.weather.place import nearest_direction, true_bearings
@@ -16,7 +17,6 @@ from noisemap.weather.series import mean_over, shown
 from noisemap.weather.settings import Profiles
 from noisemap.weather.site import Site, minutes
 from noisemap.weather.soundings import Measured, read_frames, read_soundings, what_is_lacking, winds_at_10_m
-from noisemap.weather.times import parse_stamps
 
 _KEY = "weather.profiles"
 #: Each hour is one more class on every path.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from gis_io.spreadsheets import write_csv
+from gis_io.tabular.write import write_csv
 from noisemap.indicators import INDICATORS
 from noisemap.project import Project
 from noisemap.weather.base import PERIOD_NAMES, Climate

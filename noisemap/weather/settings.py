@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from gis_io.tabular.datetimes import parse_zone
 from noisemap.settings import Records, Settings, Share
-from noisemap.weather.zones import parse_zone
 
 #: The keys that each give the whole weather, in place of `favourable`.
 SOURCES = ("classes", "observations", "rose", "mast", "profiles")

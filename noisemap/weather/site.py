@@ -10,10 +10,9 @@ import pandas as pd
 from engine.meteo.sun import sun_elevation_deg
 from gis_io.errors import InputError
 from gis_io.problems import Problems
+from gis_io.tabular.datetimes import Stamps, parse_zone
 from noisemap.project import Project
 from noisemap.weather.place import Place
-from noisemap.weather.times import Stamps
-from noisemap.weather.zones import parse_zone
 
 HOUR = np.timedelta64(60, "m")
 _SET_ZONE = 'Set weather.time_zone to the site\'s own, such as "Europe/Paris".'

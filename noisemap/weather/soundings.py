@@ -10,13 +10,13 @@ from engine.meteo.humidity import from_mixing_ratio
 from engine.meteo.profile_fit import ZERO_C_K, Soundings, wind_vector
 from engine.meteo.similarity import SPEED_EDGES_M_S, speed_at_10_m
 from gis_io.errors import InputError
-from gis_io.wrf import Frame, read_column
+from gis_io.meteo.wrf import Frame, read_column
+from gis_io.tabular.datetimes import Stamps
 from noisemap.weather.base import Winds
 from noisemap.weather.series import check_repeats, repeats
 from noisemap.weather.settings import TimedRecords
 from noisemap.weather.site import Moments, Site
 from noisemap.weather.table import WeatherTable
-from noisemap.weather.times import Stamps
 
 #: Higher than this, a thermometer misses the layer that bends sound most.
 _NEAR_GROUND_M = 12.0

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.meteo import similarity
-from gis_io.epw import read_epw
 from gis_io.errors import InputError
+from gis_io.meteo.epw import read_epw
+from gis_io.tabular.datetimes import Stamps
 from noisemap.weather.base import PERIOD_NAMES, Climate, Winds
 from noisemap.weather.columns import VARIABLE
 from noisemap.weather.place import EARTH, Place, true_bearings
@@ -16,7 +17,6 @@ from noisemap.weather.series import centred, check_repeats, repeats, sample_of
 from noisemap.weather.settings import Observations
 from noisemap.weather.site import HOUR, Moments, Site
 from noisemap.weather.table import WeatherTable
-from noisemap.weather.times import Stamps
 
 _KEY = "weather.observations"
 _ALL_ROUND_DEG = np.arange(5.0, 360, 10)

@@ -12,15 +12,14 @@ import pandas as pd
 
 from engine.meteo.humidity import from_dew_point
 from gis_io.errors import InputError, did_you_mean, nearest_name
-from gis_io.fields import as_text, find_column
-from gis_io.numbers import EMPTY_WORDS, evident_decimal, readings
-from gis_io.tables import Table, read_table
-from gis_io.text import read_text
+from gis_io.tabular.datetimes import Stamps, fixed_offset_h, parse_stamps
+from gis_io.tabular.fields import as_text, find_column
+from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, readings
+from gis_io.tabular.read import Table, read_table
+from gis_io.tabular.text import read_text
 from noisemap.weather.columns import QUANTITIES, TIME_PARTS, VARIABLE, Heading, Unit, recognise, squeezed, stated_unit
 from noisemap.weather.settings import TimedRecords
 from noisemap.weather.site import Moments, Site
-from noisemap.weather.times import Stamps, parse_stamps
-from noisemap.weather.zones import fixed_offset_h
 
 _HEADER_WITHIN = 50  # rows
 _NO_DATA = EMPTY_WORDS | {"m", "/", "//", "///", "--", "---", "?", "nat"}

@@ -16,7 +16,7 @@ from rasterio.windows import Window
 from shapely import Point, box
 
 import noisemap
-from gis_io import shelf
+from gis_io import spatial_store
 from noisemap import running
 from noisemap.checking import prepare
 from tests.inputs.helpers import among, assert_silent, findings, houses, only, project_of, same
@@ -297,6 +297,6 @@ def test_a_full_folder_for_temporary_files_is_named(monkeypatch):
     def full(**_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(shelf, "_MOST_IN_MEMORY", 2)
+    monkeypatch.setattr(spatial_store, "_MOST_IN_MEMORY", 2)
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
     only(findings().errors, "No space left", "TMPDIR")

@@ -10,7 +10,8 @@ import pytest
 import shapely
 from shapely import LineString, Point, box
 
-from gis_io import layers, shelf
+from gis_io import spatial_store
+from gis_io.vector import layers
 from noisemap.checking import prepare
 from tests.inputs.helpers import (
     EVERYWHERE,
@@ -190,7 +191,7 @@ def test_reading_in_chunks_and_keeping_on_disk_changes_nothing(suffix, tmp_path,
     whole = scene_of(study_of(**settings))
     monkeypatch.setattr(layers, "CHUNK", 3)
     monkeypatch.setattr(layers, "NEIGHBOURS", 2)
-    monkeypatch.setattr(shelf, "_MOST_IN_MEMORY", 2)
+    monkeypatch.setattr(spatial_store, "_MOST_IN_MEMORY", 2)
     assert scene_of(study_of(**settings)) == whole
 
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import box
 
-from gis_io.fields import Fields, Schema
-from gis_io.numbers import METRES
 from gis_io.problems import Problems
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import METRES
 from tests.inputs.helpers import (
     EVERYWHERE,
     among,

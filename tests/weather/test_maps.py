@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pyproj import CRS
 
-from gis_io.rasters import Cells, geotiff
+from gis_io.raster.geotiff import Cells, geotiff
 from noisemap.indicators import INDICATORS
 from noisemap.weather.outputs import weights_table, write_weather
 from tests.scenes import project_at, roads

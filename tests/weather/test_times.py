@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from gis_io.errors import InputError
-from noisemap.weather.times import parse_stamps
+from gis_io.tabular.datetimes import parse_stamps
 
 
 def parse(*texts, order=None):

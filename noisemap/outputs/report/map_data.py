@@ -13,7 +13,7 @@ from rasterio.windows import Window
 
 from gis_io.crs import enclosing
 from gis_io.geometry import rings_of
-from gis_io.geopackage import Contents
+from gis_io.vector.geopackage import Contents
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.outputs import palette
 from noisemap.outputs.record import level_column, raster_name

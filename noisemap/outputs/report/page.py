@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from gis_io.folder import whole_file
-from gis_io.geopackage import reading
+from gis_io.output_folder import whole_file
+from gis_io.vector.geopackage import reading
 from noisemap.exposure.directive import departures, rounded
 from noisemap.outputs.report import facts, tables
 from noisemap.outputs.report.map_data import map_data

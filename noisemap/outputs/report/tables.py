@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from gis_io.geopackage import Contents
+from gis_io.vector.geopackage import Contents
 from noisemap.exposure.bands import TOP_DB, Bands
 from noisemap.exposure.directive import CUMULATIVE_DB, REPORTED_FROM_DB
 from noisemap.exposure.tables import QUANTITIES

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gis_io.errors import InputError
-from gis_io.text import read_text
+from gis_io.tabular.text import read_text
 
 #: Position in a record, the value from which on it counts as missing, and the valid range.
 _FIELDS = {

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import pandas as pd
 
-from gis_io.geopackage import append_table, editing
+from gis_io.vector.geopackage import append_table, editing
 
 #: What XML cannot carry, or would turn into a space.
 _CONTROL = re.compile("[\x00-\x1f\ufffe\uffff]")

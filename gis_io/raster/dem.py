@@ -17,8 +17,8 @@ from scipy import ndimage
 
 from gis_io.crs import Bounds, Reprojection, metres_per_z
 from gis_io.errors import InputError
-from gis_io.mosaic import mosaic, open_raster
-from gis_io.text import require_file
+from gis_io.raster.mosaic import mosaic, open_raster
+from gis_io.tabular.text import require_file
 
 CHUNK = 256
 #: Elevations outside this range are undeclared nodata, such as -9999.

@@ -11,7 +11,7 @@ from rasterio.coords import BoundingBox
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from gis_io.errors import InputError
-from gis_io.layer_files import TABLE_SUFFIXES, VECTOR_SUFFIXES, list_layers
+from gis_io.vector.formats import TABLE_SUFFIXES, VECTOR_SUFFIXES, list_layers
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".xyz", ".vrt", ".img", ".hgt", ".bil", ".flt", ".dem", ".sdat")
 

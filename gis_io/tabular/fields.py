@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gis_io.errors import InputError, did_you_mean, nearest_name
-from gis_io.names import find_column, misspelt_name, plain
-from gis_io.numbers import EMPTY_WORDS, evident_decimal, possible_values
 from gis_io.problems import Problems, Severity
+from gis_io.tabular.column_names import find_column, misspelt_name, plain
+from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, possible_values
 
 YES_NO = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "-1", "x", "ja", "j", "oui", "si", "wahr", "vrai"], 1),

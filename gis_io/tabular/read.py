@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gis_io.errors import InputError, did_you_mean
-from gis_io.fields import as_text
-from gis_io.numbers import evident_decimal
-from gis_io.text import read_leniently, require_file
+from gis_io.tabular.fields import as_text
+from gis_io.tabular.numbers import evident_decimal
+from gis_io.tabular.text import read_leniently, require_file
 
 Rows = dict[int, list[Any]]  # by line number
 

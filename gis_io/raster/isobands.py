@@ -8,7 +8,7 @@ import shapely
 from scipy import ndimage
 
 from gis_io.geometry import POLYGONS, as_complex, simple_parts
-from gis_io.rasters import Cells
+from gis_io.raster.geotiff import Cells
 
 #: Cells that `band_polygons` needs round those it draws.
 MARGIN = 2

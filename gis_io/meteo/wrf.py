@@ -9,7 +9,7 @@ import numpy as np
 from pyproj import Geod
 
 from gis_io.errors import InputError
-from gis_io.text import require_file
+from gis_io.tabular.text import require_file
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _NEEDED = ("Times", "XLAT", "XLONG", "U", "V", "PH", "PHB", "T", "P", "PB")

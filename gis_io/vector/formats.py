@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
 from gis_io.errors import InputError
-from gis_io.text import LEGACY_ENCODING, read_leniently, require_file
+from gis_io.tabular.text import LEGACY_ENCODING, read_leniently, require_file
 
 PARQUET_SUFFIXES = (".parquet", ".geoparquet")
 JSON_SUFFIXES = (".geojson", ".json")

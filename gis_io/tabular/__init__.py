@@ -1,0 +1,1 @@
+"""Tables and the values in their columns."""

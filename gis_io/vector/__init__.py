@@ -1,0 +1,1 @@
+"""Vector layers: reading them in chunks, and writing GeoPackages."""
