@@ -14,8 +14,8 @@ from shapely import LineString, Point, Polygon
 import noisemap
 from benchmarks.places import SHARED
 from engine.bands import OCTAVES_A_WEIGHT_DB, OCTAVES_NOMINAL_HZ
-from noisemap.checking import prepare
-from noisemap.explaining.explain import trace
+from noisemap.checks.prepare import prepare
+from noisemap.workflows.explain.explain import trace
 
 CASES = SHARED / "cnossos" / "iso17534_4"
 BANDS = [f"{f:.0f}" for f in OCTAVES_NOMINAL_HZ]

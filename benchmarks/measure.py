@@ -10,10 +10,10 @@ import numpy as np
 import noisemap
 from engine.integration.driver import Solver
 from engine.pathfinder.scene import Placed
-from noisemap.checking import prepare
+from noisemap.checks.prepare import prepare
 from noisemap.indicators import LDEN, levels_db
-from noisemap.levels.acoustics import acoustics_of, effort_for
-from noisemap.levels.tiles import window_for
+from noisemap.propagation.accuracy import acoustics_of, effort_for
+from noisemap.propagation.tiles import window_for
 
 _CHILD = """
 import pickle, resource, sys

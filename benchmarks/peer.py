@@ -10,7 +10,7 @@ import noisemap
 from benchmarks.measure import row
 from benchmarks.places import LORIENT, lorient
 from engine.bands import OCTAVES_NOMINAL_HZ
-from noisemap.checking import prepare
+from noisemap.checks.prepare import prepare
 from tests.quick import quick_levels
 
 PEER = pd.read_csv(LORIENT / "peer_levels.csv")

@@ -17,9 +17,9 @@ import shapely
 from rasterio.transform import from_origin
 
 from gis_io.problems import Problems
+from noisemap.checks.sources import check_sources
+from noisemap.config.project import Project
 from noisemap.inputs.load import load_study
-from noisemap.project import Project
-from noisemap.survey import check_sources
 
 CRS, EAST, NORTH = "EPSG:25832", 450_000, 5_550_000
 SPACING_M, FEATURE_M, DEM_STEP_M = 500, 250, 10

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from noisemap.section.solving import solve_sections
+from noisemap.workflows.sections.solve import solve_sections
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "wave-paper.png"
 

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 import noisemap
 from noisemap.cli import app
-from noisemap.project_errors import nested_model
-from noisemap.settings import Layer
+from noisemap.config.base import Layer
+from noisemap.config.messages import nested_model
 
 NOTE = "<!-- Written by docs/generate.py from the code. -->\n"
 _BOUNDS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}

@@ -3,10 +3,10 @@
 import numpy as np
 
 from engine.integration.driver import Solver
-from noisemap.checking import prepare
+from noisemap.checks.prepare import prepare
 from noisemap.indicators import LDEN, levels_db
-from noisemap.levels.acoustics import acoustics_of, effort_for
-from noisemap.levels.tiles import window_for
+from noisemap.propagation.accuracy import acoustics_of, effort_for
+from noisemap.propagation.tiles import window_for
 from tests.scenes import project_at
 
 

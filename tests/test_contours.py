@@ -10,7 +10,7 @@ from shapely import Point, box
 from gis_io.raster.geotiff import Cells
 from gis_io.raster.isobands import MARGIN, band_polygons
 from noisemap.exposure.bands import Bands
-from noisemap.outputs import contours, surfaces
+from noisemap.outputs import contours, rasters
 from tests.scenes import EAST, NORTH, layer, roads
 from tests.village import houses, machine, quick_project, village
 
@@ -117,7 +117,7 @@ def test_windows_leave_no_seams_in_a_polygon_area_with_gaps(run, monkeypatch, mo
         buildings=houses(box(-20, 20, 110, 120)),
     )
     whole = run(project)
-    monkeypatch.setattr(surfaces, "_WINDOW", 7)
+    monkeypatch.setattr(rasters, "_WINDOW", 7)
     monkeypatch.setattr(contours, "_MOST_HELD", most_held)
     cut = run(project)
     values, cells = grid_of(cut, "lden.tif")

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from shapely import LineString, Point, box
 
 from benchmarks import conformity
-from noisemap.checking import prepare
-from noisemap.explaining.explain import trace
+from noisemap.checks.prepare import prepare
+from noisemap.workflows.explain.explain import trace
 from tests.quick import quick_lden
 from tests.scenes import EAST, NORTH, layer, lines, project_at, roads, write_dem
 from tests.shared import needs_shared

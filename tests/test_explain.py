@@ -6,7 +6,7 @@ import pytest
 from shapely import Point, box
 
 import noisemap
-from noisemap.explaining.terms import TERMS
+from noisemap.workflows.explain.terms import TERMS
 from tests.command import noisemap_command, save_project
 from tests.scenes import EAST, INDICATORS, NORTH, layer, lines, project_at, roads
 

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from shapely import Point, box
 
 from noisemap.exposure import health
-from noisemap.exposure.assign import shares
+from noisemap.exposure.assignment import shares
 from noisemap.exposure.bands import Bands
-from noisemap.exposure.views import views_of
+from noisemap.exposure.source_totals import views_of
 from noisemap.indicators import LDEN, levels_db
 from noisemap.inputs.study import RULES, Group
-from noisemap.outputs.surfaces import fill_indoors
+from noisemap.outputs.rasters import fill_indoors
 from tests.scenes import layer, roads
 from tests.village import POPULATION, houses, machine, quick_project, village
 

@@ -13,9 +13,10 @@ from typer.testing import CliRunner
 
 import noisemap
 from noisemap.cli import app
-from noisemap.exposure.directive import departures, rounded
-from noisemap.reportnet import adding, export_reportnet, submission
-from noisemap.reportnet.template import DATASETS
+from noisemap.outputs.compliance import departures, rounded
+from noisemap.workflows.reportnet import recombine, submission
+from noisemap.workflows.reportnet.export import export_reportnet
+from noisemap.workflows.reportnet.template import DATASETS
 from tests.scenes import layer
 from tests.shared import SHARED, needs_shared
 from tests.village import houses, machine, quick_project, village, village_project
@@ -156,8 +157,8 @@ def test_agglomerations_get_every_kind_of_source_and_contours_cut_to_their_groun
 
 
 def test_groups_added_up_afterwards_match_a_run_that_had_them_as_one(result, run, tmp_path, monkeypatch):
-    monkeypatch.setattr(adding, "_BUILDINGS_AT_A_TIME", 4)
-    monkeypatch.setattr(adding, "_WINDOW", 16)
+    monkeypatch.setattr(recombine, "_BUILDINGS_AT_A_TIME", 4)
+    monkeypatch.setattr(recombine, "_WINDOW", 16)
     joined = run(village_project(groups=("motorway", "minor", "minor")))
     added = export_reportnet(result, tmp_path / "added.gpkg", major=["trunk", "lane"], all_bands=True)
     direct = export_reportnet(joined, tmp_path / "direct.gpkg", major=["minor"], all_bands=True)

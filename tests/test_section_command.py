@@ -7,7 +7,8 @@ import pytest
 from matplotlib.image import imread
 
 from gis_io.errors import InputError
-from noisemap.section.command import run_sections, solve_sections
+from noisemap import solve_sections
+from noisemap.cli.section_table import run_sections
 
 GRASS = {"name": "grass", "x": [0, 10, 60], "z": [0, 0, 0], "ground": [None, 200], "source_height": 0.3,
          "receiver_height": 2, "max_frequency": 500}  # fmt: skip

@@ -10,7 +10,7 @@ import pytest
 from shapely import Point, box
 
 import noisemap
-from noisemap.reportnet import export_reportnet
+from noisemap.workflows.reportnet.export import export_reportnet
 from tests.browser import browser, needs_browser
 from tests.scenes import layer, roads
 from tests.styled import HAS_QGIS, NO_QGIS, drawn_by_qgis

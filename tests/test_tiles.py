@@ -12,8 +12,8 @@ import rasterio
 from shapely import Point, box
 
 import noisemap
-from noisemap.levels import self_check
-from noisemap.receivers import plan
+from noisemap.propagation import error_estimate
+from noisemap.receivers import blocks
 from tests.command import COMMAND, save_project
 from tests.scenes import EAST, NORTH, layer, lines, project_at, roads, write_dem
 
@@ -54,7 +54,7 @@ def test_levels_do_not_depend_on_tiles_blocks_or_workers(project, run, monkeypat
     settings = {"engine": engine, "propagation.accuracy": accuracy}
     expected = levels(run(project, workers=1, overrides=settings))
     if accuracy != "draft":  # which does not interpolate across the edge of a block
-        monkeypatch.setattr(plan, "_BLOCK_M", 250.0)
+        monkeypatch.setattr(blocks, "_BLOCK_M", 250.0)
     np.testing.assert_allclose(
         levels(run(project, workers=3, overrides=settings | {"tiles.size": 37})), expected, atol=1e-6
     )
@@ -115,12 +115,12 @@ def test_the_run_measures_its_own_error_unless_told_not_to(project, run):
 
 def test_a_check_that_would_outlast_its_share_of_the_run_is_cut_short(run, monkeypatch):
     project = project_at([(0, 30)], propagation={"check_error": True, "exact_step": 0.02})
-    monkeypatch.setattr(self_check.SelfCheck, "_budget_s", lambda check: 0 if check._costs_s else 1e-6)
+    monkeypatch.setattr(error_estimate.SelfCheck, "_budget_s", lambda check: 0 if check._costs_s else 1e-6)
     assert "pays for no exact receiver" in run(project).record["error"]["reason"]
 
 
 def test_with_many_classes_the_error_that_a_run_measures_is_still_that_against_exact(run, monkeypatch):
-    monkeypatch.setattr(self_check, "_SHARE_OF_RUN", 1e6)
+    monkeypatch.setattr(error_estimate, "_SHARE_OF_RUN", 1e6)
     classes = [{"a": a, "b": b} for a in (-1, -0.4, 0, 0.4, 1) for b in (-0.12, -0.04, 0, 0.04, 0.12)]
     project = project_at([(0, 30), (0, 150), (400, 300)], ground={"default_g": 1}, weather={"classes": classes})
     draft = run(project, overrides={"propagation.accuracy": "draft", "propagation.check_error": True})

@@ -9,11 +9,11 @@ import pandas as pd
 
 from gis_io.geometry import smallest_holder
 from gis_io.raster.geotiff import Cells
-from noisemap import project
+from noisemap.config import project
 from noisemap.exposure import health
-from noisemap.exposure.assign import extreme, rules_of, shares
+from noisemap.exposure.assignment import extreme, rules_of, shares
 from noisemap.exposure.bands import TOP_DB, Bands
-from noisemap.exposure.views import View, unused_name
+from noisemap.exposure.source_totals import View, unused_name
 from noisemap.indicators import INDICATORS, LDEN
 from noisemap.inputs.study import USES, Districts
 

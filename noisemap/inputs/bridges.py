@@ -5,7 +5,7 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from gis_io.geometry import Segments, segments_of
-from noisemap.inputs.surface import Surface
+from noisemap.inputs.elevation import Surface
 
 #: Ties a deck to the ground too weakly to bend it, so that a ring with no abutment has an elevation too.
 _FAINT_PULL = 1e-12

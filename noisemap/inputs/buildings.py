@@ -10,15 +10,15 @@ from gis_io.geometry import POLYGONS, as_complex
 from gis_io.spatial_store import Shelf
 from gis_io.tabular.fields import Fields
 from gis_io.tabular.numbers import METRES
+from noisemap.config.project import Buildings
+from noisemap.inputs.elevation import Surface
+from noisemap.inputs.footprints import settled
 from noisemap.inputs.heights import TALLEST_M, Heights
 from noisemap.inputs.population import Census, add_inhabited, homeless_of, read_counts
 from noisemap.inputs.reader import Estimates, OpenLayer, Reader
-from noisemap.inputs.settle import settled
 from noisemap.inputs.study import BUILDING, RULES, USES, Study
-from noisemap.inputs.surface import Surface
-from noisemap.inputs.vocabulary import USE_WORDS
-from noisemap.inputs.wall_kinds import ALPHA_COLUMNS, facade_surfaces
-from noisemap.project import Buildings
+from noisemap.inputs.synonyms import USE_WORDS
+from noisemap.inputs.wall_materials import ALPHA_COLUMNS, facade_surfaces
 
 BUILDING_COLUMNS = ["HEIGHT", "FLOORS", "POP", "DWELLINGS", "USE", "FLOOR_AREA", "RULE", *ALPHA_COLUMNS, "ESTIMATED"]
 USE_CODES = {word: USES.index(use) for use, words in USE_WORDS.items() for word in words.split()}

@@ -7,18 +7,18 @@ import numpy as np
 
 from gis_io.crs import Bounds, enclosing, padded
 from gis_io.problems import Problems
-from noisemap.inputs import frame
+from noisemap.config.project import Buildings, Layer, Project, Roads, Sources
+from noisemap.inputs import extent
+from noisemap.inputs.barriers import read_barriers
 from noisemap.inputs.buildings import read_buildings
 from noisemap.inputs.ground import read_ground
-from noisemap.inputs.places import read_districts, read_points
 from noisemap.inputs.population import Census
 from noisemap.inputs.reader import OpenLayer, Reader
-from noisemap.inputs.roads import read_roads
-from noisemap.inputs.sources import read_sources
+from noisemap.inputs.receivers import read_districts, read_points
+from noisemap.inputs.sources.given_power import read_sources
+from noisemap.inputs.sources.roads import read_roads
 from noisemap.inputs.study import Study
 from noisemap.inputs.terrain import read_terrain
-from noisemap.inputs.walls import read_barriers
-from noisemap.project import Buildings, Layer, Project, Roads, Sources
 
 
 def layers_of(project: Project) -> dict[str, Layer]:
@@ -51,11 +51,11 @@ class _Loading:
                 self._layers[key] = OpenLayer(settings, key)
         stated = None
         with problems.collecting():
-            stated = frame.stated_crs(project, self._layers)
+            stated = extent.stated_crs(project, self._layers)
         for key, opened in list(self._layers.items()):
             with self._step(key):
-                frame.check_coordinates(opened, stated)
-        crs = frame.choose_crs(stated, self._layers, problems)
+                extent.check_coordinates(opened, stated)
+        crs = extent.choose_crs(stated, self._layers, problems)
         self._reader = Reader(crs, problems, longest_segment_m=project.limits.max_segment_length)
         self._study = Study(project, crs, problems, unread=self._unread)
 
@@ -93,12 +93,12 @@ class _Loading:
         sources, reach = enclosing(np.array([extents[key] for key in emitting])), project.propagation.max_distance
         for key, bounds in extents.items():
             with self._step(key):
-                frame.check_nearness(self._layers[key], bounds, sources, reach, self._problems)
+                extent.check_nearness(self._layers[key], bounds, sources, reach, self._problems)
         if project.receivers.area is not None:
             with self._step("receivers.area"):
-                area = frame.read_area(project, reader, sources, reader.reprojection(self._layers[emitting[0]]))
+                area = extent.read_area(project, reader, sources, reader.reprojection(self._layers[emitting[0]]))
                 points = extents.get("receivers") if "receivers" in self._layers else None
-                self._study.area, reader.window = area, frame.window_round(area, points, reach)
+                self._study.area, reader.window = area, extent.window_round(area, points, reach)
         return reader.window or padded(sources, min(reach, project.receivers.margin))
 
     def _read(self, opened: OpenLayer) -> None:

@@ -14,9 +14,9 @@ from gis_io.geometry import places_on, repair, rings_of, segments_of, simple_par
 from gis_io.problems import Problems
 from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells, match_columns
 from gis_io.vector.layers import VectorLayer
-from noisemap.inputs.surface import Surface
-from noisemap.inputs.vocabulary import SYNONYMS
-from noisemap.project import Layer
+from noisemap.config.project import Layer
+from noisemap.inputs.elevation import Surface
+from noisemap.inputs.synonyms import SYNONYMS
 
 Item = TypeVar("Item", bound=Hashable)
 

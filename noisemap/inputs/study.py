@@ -13,9 +13,9 @@ from engine.pathfinder.scene import PIECE
 from engine.section import Top
 from gis_io.problems import Problems
 from gis_io.spatial_store import Shelf, shelf_type
+from noisemap.config.project import Project
+from noisemap.inputs.elevation import Surface
 from noisemap.inputs.reader import Registry
-from noisemap.inputs.surface import Surface
-from noisemap.project import Project
 
 USES = ("residential", "school", "hospital", "other")
 RULES = ("auto", "most_exposed", "facade_length", "median")

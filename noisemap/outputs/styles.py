@@ -9,7 +9,7 @@ from gis_io.vector.geopackage import reading
 from noisemap.exposure.bands import TOP_DB, Bands
 from noisemap.indicators import LABELS
 from noisemap.outputs import palette
-from noisemap.outputs.record import raster_name
+from noisemap.outputs.metadata import raster_name
 
 _DARK = "#222222"
 #: The layers that have levels. Their colour comes from the band.

@@ -7,18 +7,17 @@ import numpy as np
 
 from gis_io.tabular.write import write_csv, write_xlsx
 from gis_io.vector.geopackage import GeoPackage, reading
+from noisemap.exposure.source_totals import by_view, views_of
 from noisemap.exposure.tables import Exposure
-from noisemap.exposure.views import by_view, views_of
 from noisemap.indicators import levels_db
-from noisemap.outputs.features import Features, write_problems
-from noisemap.outputs.filled import FilledRaster
-from noisemap.outputs.picture import write_picture
-from noisemap.outputs.record import engine_name
+from noisemap.outputs.input_layers import write_scene
+from noisemap.outputs.map_plot import write_picture
+from noisemap.outputs.metadata import engine_name
+from noisemap.outputs.rasters import FilledRaster, Surfaces
+from noisemap.outputs.receiver_layers import Features, write_problems
 from noisemap.outputs.report import write_report
-from noisemap.outputs.scene import write_scene
 from noisemap.outputs.styles import write_styles
-from noisemap.outputs.surfaces import Surfaces
-from noisemap.receivers.plan import Block, Plan
+from noisemap.receivers.blocks import Block, Plan
 
 
 class Writer:

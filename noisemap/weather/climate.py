@@ -1,122 +1,41 @@
-"""The weather of a project, tabulated by bearing of travel and period."""
+"""The climate: what every way of giving weather comes down to."""
 
-import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from gis_io.errors import InputError
-from gis_io.problems import Problems
-from noisemap.project import Project
-from noisemap.weather.base import Climate
-from noisemap.weather.hours import from_profiles
-from noisemap.weather.mast import from_mast
-from noisemap.weather.place import Place, place_of, true_bearings
-from noisemap.weather.rose import from_rose
-from noisemap.weather.settings import SOURCES, Weather
-from noisemap.weather.site import Site
-from noisemap.weather.stated import from_classes, from_shares
-from noisemap.weather.station import from_observations
+import numpy as np
 
-__all__ = ["Climate", "Place", "climate_of", "place_of"]
+from engine.sound_speed import LogLinear, Profile, SpeedTable
 
-#: Rolling noise changes by 0.08 dB per degree, so a smaller difference is not worth a warning.
-_SAME_TEMPERATURE_K = 0.5
-_WITHOUT_TURBULENCE = {
-    "cnossos": "CNOSSOS-EU has no term for it",
-    "reference": "reference.attenuation_limit stands for it in this engine",
-}
+PERIOD_NAMES = ("day", "evening", "night")
 
 
-def _given_place(weather: Weather) -> Place | None:
-    if weather.longitude is None and weather.latitude is None:
-        return None
-    if weather.longitude is None or weather.latitude is None:
-        raise InputError("weather: give both latitude and longitude, or neither.")
-    return Place(weather.longitude, weather.latitude)
+class Winds(NamedTuple):
+    """The wind at 10 m, for the picture of the rose."""
+
+    speed_m_s: np.ndarray
+    from_deg: np.ndarray  # from true north
+    time: np.ndarray  # in any unit
 
 
-def _warn_of_idle(site: Site, source: str, *, georeferenced: bool) -> None:
-    """Point out settings that have no effect."""
-    project, weather = site.project, site.project.weather
-    timeless = source in ("favourable", "classes") and "it serves observations, a rose, a mast or profiles"
-    placed = timeless or (georeferenced and "the CRS gives the place")
-    idle = {
-        "favourable": source != "favourable" and f"weather.{source} is given",
-        "turbulence": _WITHOUT_TURBULENCE.get(project.engine),
-        "time_zone": timeless,
-        "day_start": timeless,
-        "latitude": placed,
-        "longitude": placed,
-        "limit": not project.receivers.grid_step and "there is no grid",
-    }
-    for name, reason in idle.items():
-        if reason and name in weather.model_fields_set and getattr(weather, name) is not None:
-            site.warn("", f"weather.{name} has no effect, since {reason}.")
-    if project.engine in ("harmonoise", "cnossos") and any(
-        entry.a_wind is not None or entry.b_wind is not None for entry in weather.classes or []
-    ):
-        site.warn("", "a_wind and b_wind of weather.classes have no effect, since only the wave models use them.")
+class Climate(NamedTuple):
+    """What each engine needs to know of the weather. Bearings are grid bearings of travel, in BEARINGS steps."""
 
+    classes: np.ndarray  # [classes, (a, b, a_wind, b_wind)]
+    weights: np.ndarray  # [bearings, periods, classes], adding up to 1 over the classes
+    favourable: np.ndarray  # [bearings, periods]
+    temperature_c: float = np.nan  # NaN only on the way from a source that has none to `climate_of`
+    humidity_pct: float = np.nan
+    #: For each class, the profile that its a and b were fitted to. Empty where the classes are all that is known.
+    tables: tuple[SpeedTable, ...] = ()
+    #: The periods whose weather is their own. Any other borrows that of the chosen hours.
+    covered: tuple[bool, ...] = (True, True, True)
+    convergence_deg: float = 0.0
+    winds: Winds | None = None
+    #: What run.json says of the source.
+    facts: Mapping[str, Any] = {}
 
-def _from_source(site: Site) -> Climate:
-    weather = site.project.weather
-    if weather.classes:
-        return from_classes(weather.classes, true_bearings(site.place))
-    if weather.observations:
-        return from_observations(weather.observations, site)
-    if weather.rose:
-        return from_rose(weather.rose, site)
-    if weather.mast:
-        return from_mast(weather.mast, site)
-    if weather.profiles:
-        return from_profiles(weather.profiles, site)
-    return from_shares(weather, true_bearings(site.place))
-
-
-def _air(site: Site, source: str, name: str, measured: float) -> float:
-    """Return the user's temperature or humidity, or else that of the records, or else the default."""
-    weather = site.project.weather
-    if name not in weather.model_fields_set and source in ("observations", "mast", "profiles"):
-        if not math.isnan(measured):
-            return round(measured, 1)
-        site.warn("", f"weather.{source} has no {name}, so {getattr(weather, name):g} is taken. Set weather.{name}.")
-    return getattr(weather, name)
-
-
-def _warn_of_emission(site: Site, temperature_c: float) -> None:
-    project = site.project
-    apart = abs(temperature_c - project.weather.temperature) > _SAME_TEMPERATURE_K
-    if apart and project.roads and project.emission.temperature is None:
-        site.warn(
-            "",
-            f"Road emission is for {project.weather.temperature:g} °C, but the air is at the records' mean of "
-            f"{temperature_c:g} °C. To use that for both, set weather.temperature = {temperature_c:g}.",
-        )
-
-
-def climate_of(
-    project: Project, place: tuple[float, float, float] | None = None, problems: Problems | None = None
-) -> Climate:
-    """Return the climate that the settings describe. `place` comes from `place_of`, and is None in a local CRS.
-
-    Doubts, settings with no effect and conflicting settings go to `problems`; without it a conflict is raised.
-    Raises `InputError` for weather that cannot be read.
-    """
-    weather = project.weather
-    site = Site(
-        project, Place(*place) if place else _given_place(weather), Problems() if problems is None else problems
-    )
-    source, *others = [name for name in SOURCES if getattr(weather, name) is not None] or ["favourable"]
-    if others:
-        conflict = f"weather.{source} and weather.{' and weather.'.join(others)} each give the whole weather. Keep one."
-        if problems is None:
-            raise InputError(conflict)
-        problems.add("error", "", conflict)
-    _warn_of_idle(site, source, georeferenced=place is not None)
-    climate = _from_source(site)
-    temperature = _air(site, source, "temperature", climate.temperature_c)
-    _warn_of_emission(site, temperature)
-    return climate._replace(
-        temperature_c=temperature,
-        humidity_pct=min(_air(site, source, "humidity", climate.humidity_pct), 100.0),
-        convergence_deg=site.place.convergence if site.place else 0.0,
-        facts={"source": source, **climate.facts},
-    )
+    @property
+    def profiles(self) -> tuple[Profile, ...]:
+        """Each class as the wave solvers take it: its table where there is one."""
+        return self.tables or tuple(LogLinear(*row) for row in self.classes.tolist())

@@ -5,11 +5,10 @@ import numpy as np
 from engine.meteo.classes import Tally
 from engine.meteo.profile_fit import along, fit_log_linear
 from gis_io.errors import InputError
-from noisemap.weather.base import PERIOD_NAMES, Climate
-from noisemap.weather.place import true_bearings
+from noisemap.config.weather import Series
+from noisemap.weather.climate import PERIOD_NAMES, Climate
 from noisemap.weather.series import centred, sample_of
-from noisemap.weather.settings import Series
-from noisemap.weather.site import Site
+from noisemap.weather.site import Site, true_bearings
 from noisemap.weather.soundings import read_soundings, what_is_lacking, winds_at_10_m
 
 _RECORDS_AT_A_TIME = 500

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gis_io.errors import InputError
-from noisemap.weather.base import PERIOD_NAMES
+from noisemap.weather.climate import PERIOD_NAMES
 from noisemap.weather.site import HOUR, Moments, Site
 
 #: More repeated times than this share cannot come from the end of summer time or from corrected reports.

@@ -12,9 +12,9 @@ from engine.meteo.similarity import SPEED_EDGES_M_S, speed_at_10_m
 from gis_io.errors import InputError
 from gis_io.meteo.wrf import Frame, read_column
 from gis_io.tabular.datetimes import Stamps
-from noisemap.weather.base import Winds
+from noisemap.config.weather import TimedRecords
+from noisemap.weather.climate import Winds
 from noisemap.weather.series import check_repeats, repeats
-from noisemap.weather.settings import TimedRecords
 from noisemap.weather.site import Moments, Site
 from noisemap.weather.table import WeatherTable
 

@@ -10,12 +10,11 @@ from engine.meteo import similarity
 from gis_io.errors import InputError
 from gis_io.meteo.epw import read_epw
 from gis_io.tabular.datetimes import Stamps
-from noisemap.weather.base import PERIOD_NAMES, Climate, Winds
+from noisemap.config.weather import Observations
+from noisemap.weather.climate import PERIOD_NAMES, Climate, Winds
 from noisemap.weather.columns import VARIABLE
-from noisemap.weather.place import EARTH, Place, true_bearings
 from noisemap.weather.series import centred, check_repeats, repeats, sample_of
-from noisemap.weather.settings import Observations
-from noisemap.weather.site import HOUR, Moments, Site
+from noisemap.weather.site import EARTH, HOUR, Moments, Place, Site, true_bearings
 from noisemap.weather.table import WeatherTable
 
 _KEY = "weather.observations"

@@ -17,8 +17,8 @@ from gis_io.tabular.fields import as_text, find_column
 from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, readings
 from gis_io.tabular.read import Table, read_table
 from gis_io.tabular.text import read_text
+from noisemap.config.weather import TimedRecords
 from noisemap.weather.columns import QUANTITIES, TIME_PARTS, VARIABLE, Heading, Unit, recognise, squeezed, stated_unit
-from noisemap.weather.settings import TimedRecords
 from noisemap.weather.site import Moments, Site
 
 _HEADER_WITHIN = 50  # rows

@@ -6,7 +6,7 @@ from shapely import Point, box
 
 import noisemap
 from gis_io.problems import Problems
-from noisemap.checking import inspect, prepare
+from noisemap.checks.prepare import inspect, prepare
 from tests.scenes import EAST, NORTH, layer, lines, project_at, roads
 
 EVERYWHERE = (-1e9, -1e9, 1e9, 1e9)

@@ -17,8 +17,8 @@ from shapely import Point, box
 
 import noisemap
 from gis_io import spatial_store
-from noisemap import running
-from noisemap.checking import prepare
+from noisemap.checks.prepare import prepare
+from noisemap.workflows import run
 from tests.inputs.helpers import among, assert_silent, findings, houses, only, project_of, same
 from tests.scenes import CRS, EAST, NORTH, layer, lines, project_at, roads, write_dem
 from tests.shared import SHARED, needs_shared
@@ -262,7 +262,7 @@ def earlier(folder):
 def test_a_full_disk_is_found_before_computing(folder, earlier, cli, monkeypatch):
     usage = shutil.disk_usage(folder)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=1_000_000))
-    monkeypatch.setattr(running, "_compute", None)
+    monkeypatch.setattr(run, "_compute", None)
     for command in ("check", "run"):
         status, _, error = cli(command, folder / "project.toml")
         assert status == 2
@@ -274,7 +274,7 @@ def test_a_disk_that_fills_while_writing_leaves_earlier_results(folder, earlier,
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(running, "write_record", full)
+    monkeypatch.setattr(run, "write_record", full)
     status, _, error = cli("run", folder / "project.toml", "--set", "receivers.height=2")
     assert (status, earlier()) == (2, True)
     among(error.split("\n"), "No space left", "Earlier results are intact")
@@ -284,7 +284,7 @@ def test_a_folder_that_cannot_be_written_is_found_before_reading(folder, cli, mo
     def refuse(*_, **__):
         raise OSError(errno.EROFS, "Read-only file system")
 
-    monkeypatch.setattr(running, "prepare", None)
+    monkeypatch.setattr(run, "prepare", None)
     assert cli("run", folder / "project.toml", "--out", folder / "roads.shp" / "results")[0] == 2
     monkeypatch.setattr(Path, "mkdir", refuse)
     for command in ("check", "run"):

@@ -8,7 +8,7 @@ from rasterio.transform import from_origin
 from shapely import box
 
 from gis_io.crs import scale_error, working_crs
-from noisemap.checking import prepare
+from noisemap.checks.prepare import prepare
 from tests import scenes
 from tests.inputs.helpers import among, assert_silent, findings, hamlet, hill, only, project_of, same, study_of
 from tests.scenes import EAST, NORTH, layer, roads, write_dem

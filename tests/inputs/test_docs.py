@@ -7,21 +7,22 @@ from pathlib import Path
 import pytest
 
 from engine.impedance import MATERIALS
-from noisemap.inputs import buildings, contours, ground, patterns, places, population, roads, sources, walls
-from noisemap.osm.roads import ROAD_CLASSES
+from noisemap.inputs import barriers, buildings, ground, population, receivers, terrain
+from noisemap.inputs.sources import directivity, given_power, roads
+from noisemap.workflows.osm.tags import ROAD_CLASSES
 
 DOCS = Path(__file__).parents[2] / "docs"
 COLUMNS = {
     "Roads": roads.ROAD_COLUMNS,
-    "Sources": sources.SOURCE_COLUMNS,
-    "Directivity table": patterns.PATTERN_COLUMNS,
+    "Sources": given_power.SOURCE_COLUMNS,
+    "Directivity table": directivity.PATTERN_COLUMNS,
     "Buildings": buildings.BUILDING_COLUMNS,
-    "Barriers": walls.BARRIER_COLUMNS,
+    "Barriers": barriers.BARRIER_COLUMNS,
     "Ground": ground.GROUND_COLUMNS,
-    "Terrain": contours.TERRAIN_COLUMNS,
-    "Receivers": places.RECEIVER_COLUMNS,
+    "Terrain": terrain.TERRAIN_COLUMNS,
+    "Receivers": receivers.RECEIVER_COLUMNS,
     "Census": population.CENSUS_COLUMNS,
-    "Districts": places.DISTRICT_COLUMNS,
+    "Districts": receivers.DISTRICT_COLUMNS,
 }
 
 

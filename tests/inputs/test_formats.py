@@ -12,7 +12,7 @@ from shapely import LineString, Point, box
 
 from gis_io import spatial_store
 from gis_io.vector import layers
-from noisemap.checking import prepare
+from noisemap.checks.prepare import prepare
 from tests.inputs.helpers import (
     EVERYWHERE,
     among,

@@ -10,7 +10,7 @@ from rasterio.transform import from_origin
 from shapely import Point, box
 
 import noisemap
-from noisemap.starting.init import init_project
+from noisemap.workflows.init.init import init_project
 from tests.inputs.helpers import among, findings, hamlet, hill, houses, only, same
 from tests.scenes import EAST, NORTH, TRAFFIC, layer, lines, roads, write_dem
 from tests.shared import SHARED, needs_shared

@@ -9,9 +9,15 @@ import pytest
 from pyproj import Transformer
 
 import noisemap
-from noisemap.osm.importing import import_osm
-from noisemap.osm.roads import road_class, road_columns
-from noisemap.osm.structures import barrier_columns, building_columns, is_building, is_noise_barrier
+from noisemap.workflows.osm.import_osm import import_osm
+from noisemap.workflows.osm.tags import (
+    barrier_columns,
+    building_columns,
+    is_building,
+    is_noise_barrier,
+    road_class,
+    road_columns,
+)
 from tests.inputs.helpers import among, findings
 from tests.scenes import EAST, NORTH
 from tests.shared import SHARED, needs_shared

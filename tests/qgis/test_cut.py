@@ -11,8 +11,8 @@ import noisemap
 from engine.air import absorption_db_per_m
 from engine.bands import OCTAVES_A_WEIGHT_DB, OCTAVES_HZ
 from engine.section import Top
-from noisemap.cutting import cut_section
-from noisemap.section.reading import read_sections
+from noisemap.workflows.cut_section import cut_section
+from noisemap.workflows.sections.schema import read_sections
 from tests.command import noisemap_command, save_project
 from tests.quick import quick_levels
 from tests.scenes import CRS, EAST, NORTH, layer, lines, project_at, roads, write_dem

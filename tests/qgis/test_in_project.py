@@ -11,7 +11,7 @@ from shapely import box
 
 import noisemap
 from noisemap.cli import app
-from noisemap.starting.roles import ROLES
+from noisemap.workflows.init.guess_layers import ROLES
 from tests.qgis.profiles import needs_qgis
 from tests.scenes import CRS, EAST, NORTH, layer, lines, write_dem
 

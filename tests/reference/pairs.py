@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.reference.selection import Budget
 from engine.reference.solvers import solve
-from noisemap.section.reading import read_sections
+from noisemap.workflows.sections.schema import read_sections
 
 
 def section(**changes):

@@ -8,7 +8,7 @@ from engine.reference.bem.solver import line_source_field
 from engine.reference.solvers import check
 from engine.section import UnsuitableError
 from engine.section.outlines import boundary
-from noisemap.section.reading import read_sections
+from noisemap.workflows.sections.schema import read_sections
 from tests.reference.pairs import levels, section
 from tests.reference.truth import CASES, table
 

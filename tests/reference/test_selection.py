@@ -4,7 +4,7 @@ import pytest
 from engine.reference.selection import Budget
 from engine.reference.solvers import SOLVERS, check, solve
 from engine.section import UnsuitableError
-from noisemap.section.solving import WAVE_SOLVERS
+from noisemap.workflows.sections.solve import WAVE_SOLVERS
 from tests.reference.pairs import levels, section
 
 SCREEN, WIND = {"x": 10, "height": 3}, {"weather": {"a": 0.4}}

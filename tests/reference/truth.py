@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisemap.section.solving import solve_sections
+from noisemap.workflows.sections.solve import solve_sections
 
 CASES = {
     case["id"]: case for case in json.loads((Path(__file__).parents[1] / "data" / "truth.json").read_text())["cases"]

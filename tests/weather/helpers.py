@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gis_io.problems import Problems
-from noisemap.weather.climate import climate_of
+from noisemap.weather.load import climate_of
 from tests.scenes import project_at
 
 #: Where the test scenes lie, on the central meridian of their UTM zone.

@@ -10,7 +10,7 @@ from pyproj import CRS, Proj
 from gis_io.crs import LOCAL
 from gis_io.errors import InputError
 from gis_io.problems import Problems
-from noisemap.weather.climate import climate_of, place_of
+from noisemap.weather.load import climate_of, place_of
 from tests.scenes import project_at
 from tests.weather.helpers import (
     DAY,

@@ -9,7 +9,7 @@ from pyproj import CRS
 
 from gis_io.raster.geotiff import Cells, geotiff
 from noisemap.indicators import INDICATORS
-from noisemap.weather.outputs import weights_table, write_weather
+from noisemap.outputs.weather import weights_table, write_weather
 from tests.scenes import project_at, roads
 from tests.weather.helpers import PLACE, changeable, climate, sounding, steady, towards
 

@@ -16,7 +16,7 @@ from gis_io.geometry import rings_of
 from gis_io.vector.geopackage import Contents
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.outputs import palette
-from noisemap.outputs.record import level_column, raster_name
+from noisemap.outputs.metadata import level_column, raster_name
 
 _MOST_SOURCES = 16
 #: Cells of one indicator: for the total, and for all the separate sources together.

@@ -12,8 +12,8 @@ from markupsafe import Markup
 
 from gis_io.output_folder import whole_file
 from gis_io.vector.geopackage import reading
-from noisemap.exposure.directive import departures, rounded
-from noisemap.outputs.report import facts, tables
+from noisemap.outputs.compliance import departures, rounded
+from noisemap.outputs.report import summary, tables
 from noisemap.outputs.report.map_data import map_data
 
 #: A key of run.json that holds flat facts gets a section with this heading, and with <key>.png if that exists.
@@ -52,7 +52,7 @@ def _topics(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
         picture = base64.b64encode(path.read_bytes()).decode() if (path := folder / f"{key}.png").is_file() else ""
         if record.get(key) or picture:
             topics.append(
-                {"key": key, "title": title, "facts": facts.listed(record.get(key) or {}), "picture": picture}
+                {"key": key, "title": title, "facts": summary.listed(record.get(key) or {}), "picture": picture}
             )
     return topics
 
@@ -70,7 +70,7 @@ def write_report(folder: Path, record: dict[str, Any]) -> None:
             "departures": departures(record["settings"]),
             "weather_note": record["weather"].get("note"),
             "topics": _topics(folder, record),
-            **facts.of_run(record),
+            **summary.of_run(record),
         }
     with whole_file(folder / "report.html") as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
         file.writelines(_template().generate(context))

@@ -5,11 +5,11 @@ from typing import Any
 
 from gis_io.vector.geopackage import Contents
 from noisemap.exposure.bands import TOP_DB, Bands
-from noisemap.exposure.directive import CUMULATIVE_DB, REPORTED_FROM_DB
 from noisemap.exposure.tables import QUANTITIES
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.outputs import palette
-from noisemap.outputs.record import level_column
+from noisemap.outputs.compliance import CUMULATIVE_DB, REPORTED_FROM_DB
+from noisemap.outputs.metadata import level_column
 from noisemap.outputs.report.map_data import name_column
 
 #: Longer tables are left to exposure.xlsx and results.gpkg.

@@ -1,0 +1,85 @@
+"""Reading a project and checking it, so that it is ready to compute."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gis_io.crs import LOCAL
+from gis_io.errors import InputError
+from gis_io.output_folder import OutputFolder
+from gis_io.problems import Problems
+from gis_io.vector.geopackage import GeoPackage
+from noisemap.checks.receivers import Counts, survey
+from noisemap.checks.settings import check_settings
+from noisemap.checks.sources import check_sources
+from noisemap.config.project import Project
+from noisemap.inputs.load import load_study
+from noisemap.inputs.study import Study
+from noisemap.outputs.receiver_layers import write_problems
+from noisemap.receivers.blocks import Plan
+from noisemap.weather.load import Climate, Place, climate_of, place_of
+
+PROBLEMS_FILE = "input_problems.gpkg"
+
+
+class Prepared(NamedTuple):
+    """A project that is ready to compute."""
+
+    plan: Plan
+    climate: Climate
+    counts: Counts
+
+
+def _site(study: Study) -> Place | None:
+    """Return the place on Earth of the middle of the sources."""
+    west, south, east, north = study.pieces.bounds or (np.nan,) * 4
+    return place_of(study.crs, (west + east) / 2, (south + north) / 2)
+
+
+def inspect(project: Project, problems: Problems) -> tuple[Study | None, Prepared | None]:
+    """Read and check a project, as far as its errors allow. It is prepared only if there are none."""
+    study = climate = plan = counts = None
+    check_settings(project, problems)
+    with problems.collecting():
+        study = load_study(project, problems)
+    if study is None:
+        return None, None
+    if len(study.pieces) or study.crs is LOCAL:  # else the weather would ask where the site is
+        with problems.collecting():
+            climate = climate_of(project, _site(study), problems)
+    with problems.collecting():
+        check_sources(study)
+        if len(study.pieces) and "receivers.area" not in study.unread:
+            plan = Plan(study)
+            counts = survey(plan)
+    if problems.errors or plan is None or climate is None or counts is None:
+        return study, None
+    return study, Prepared(plan, climate, counts)
+
+
+def save_problems(study: Study | None, folder: OutputFolder) -> Path | None:
+    if study is None or study.problems.table().empty:
+        (folder.path / PROBLEMS_FILE).unlink(missing_ok=True)
+        return None
+    write_problems(study.problems, GeoPackage(folder.staging / PROBLEMS_FILE, study.crs))
+    folder.publish(PROBLEMS_FILE)
+    return folder.path / PROBLEMS_FILE
+
+
+def prepare(project: Project, folder: OutputFolder | None = None) -> Prepared:
+    """Return a project ready to compute, or raise one error that lists all that stands in the way."""
+    problems = Problems()
+    study, prepared = inspect(project, problems)
+    if prepared is not None:
+        return prepared
+    saved = None
+    if folder and (problems.table()["severity"] == "error").any():
+        with problems.collecting():
+            saved = save_problems(study, folder)
+    raise InputError("\n".join(problems.errors + [f"Open {saved} in a GIS to find the features."] * bool(saved)))
+
+
+def room_needed(counts: Counts) -> int:
+    """Return a generous guess at the bytes that a run's tiles and files take."""
+    return 4_000_000 + 400 * counts.total

@@ -1,0 +1,115 @@
+"""Sources that are covered, doubled, silent or far astray."""
+
+from itertools import compress
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from gis_io.crs import enclosing, padded
+from gis_io.geometry import as_lines, as_points
+from noisemap.checks.findings import Tally
+from noisemap.inputs.sources.segments import LONGEST_PIECE_M
+from noisemap.inputs.study import Study
+
+_STRAY_M = 100_000.0
+#: Roads are on top of each other if they are this close in plan, in elevation and in the sine of their angle.
+_BESIDE_M, _ABOVE_M, _PARALLEL = 0.5, 3.0, 0.05
+
+
+def _tree(places: np.ndarray) -> KDTree:
+    return KDTree(np.column_stack([places.real, places.imag]))
+
+
+def _covered_m(study: Study, records: np.ndarray) -> np.ndarray:
+    """Return how much of each piece lies within a building, below its roof. A point counts as 1 m."""
+    piece, buildings = records["piece"], study.buildings.window(enclosing(records["bounds"]))
+    if not len(buildings):
+        return np.zeros(len(records))
+    is_point, shapes = piece["a"] == piece["b"], as_lines(piece["a"], piece["b"])
+    shapes[is_point] = as_points(piece["a"][is_point])
+    row, building = shapely.STRtree(buildings["footprint"]).query(shapes, "intersects")
+    under = ((piece["z_a"] + piece["z_b"]) / 2 + piece["height"])[row] < buildings["roof"][building]
+    under &= piece["power"].sum(axis=(1, 2))[row] > 0
+    row, footprints = row[under], buildings["footprint"][building[under]]
+    inside = shapely.length(shapely.intersection(shapes[row], footprints))
+    return np.bincount(row, np.where(is_point[row], 1.0, inside), len(records))
+
+
+def _sounding_roads(study: Study, records: np.ndarray) -> np.ndarray:
+    is_road, piece = np.array([group.kind == "road" for group in study.groups.items]), records["piece"]
+    return np.flatnonzero(is_road[piece["group"]] & (piece["a"] != piece["b"]) & piece["power"].any(axis=(1, 2)))
+
+
+def _doubled_m(study: Study, records: np.ndarray) -> np.ndarray:
+    """Return the length of each piece of road that runs on top of an earlier road."""
+    others = study.pieces.window(padded(enclosing(records["bounds"]), 1))
+    rows, candidates = _sounding_roads(study, records), _sounding_roads(study, others)
+    piece, other = records["piece"], others["piece"]
+    middles, other_middles = (piece["a"] + piece["b"]) / 2, (other["a"] + other["b"]) / 2
+    pairs = _tree(middles[rows]).sparse_distance_matrix(
+        _tree(other_middles[candidates]), LONGEST_PIECE_M / 2 + _BESIDE_M, output_type="ndarray"
+    )
+    row, near = rows[pairs["i"]], candidates[pairs["j"]]
+    offset = (middles[row] - other_middles[near]) * other["axis"][near].conj()
+    turn = piece["axis"][row] * other["axis"][near].conj()
+    rise = ((piece["z_a"] + piece["z_b"])[row] - (other["z_a"] + other["z_b"])[near]) / 2
+    on_top = (np.abs(offset.real) <= np.abs(other["b"] - other["a"])[near] / 2 + 1e-6) & (
+        np.abs(offset.imag) < _BESIDE_M
+    )
+    on_top &= (np.abs(turn.imag) < _PARALLEL) & (np.abs(rise) < _ABOVE_M) & (others["row"][near] < records["row"][row])
+    # The two directions of a road, or its buses, may well be features of their own.
+    on_top &= records["heading"][row] * others["heading"][near] * turn.real >= 0
+    row, near = row[on_top], near[on_top]
+    same_file = np.array(
+        [a[0] == b[0] for a, b in zip(records["owner"][row], others["owner"][near], strict=True)], bool
+    )
+    apart = same_file & (piece["group"][row] != other["group"][near])
+    return np.abs(piece["b"] - piece["a"]) * np.isin(np.arange(len(records)), row[~apart])
+
+
+def _strays(places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return which cells of a layer lie far from its main body."""
+    coarse, member = np.unique(np.round(places / (_STRAY_M / 10)) * (_STRAY_M / 10), return_inverse=True)
+    pairs = _tree(coarse).query_pairs(_STRAY_M, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(coarse), len(coarse)))
+    cluster = connected_components(links, directed=False)[1][member]
+    return cluster != np.bincount(cluster, sizes).argmax()
+
+
+def _check_for_strays(study: Study) -> None:
+    message = f"it is over {_STRAY_M / 1000:.0f} km from the rest of the layer. Is it a stray?"
+    for shelf in (study.pieces, study.buildings):
+        west, south, east, north = shelf.bounds or (0, 0, 0, 0)
+        if np.hypot(east - west, north - south) < _STRAY_M:
+            continue
+        places, sizes = np.array([(complex(*records["bounds"][0, :2]), len(records)) for records in shelf.by_cell()]).T
+        is_stray, tally = _strays(places, sizes.real), Tally()
+        for records in compress(shelf.by_cell(), is_stray) if is_stray.any() else ():
+            if shelf is study.pieces:
+                tally.add(records, np.ones(len(records)))
+            else:
+                study.problems.add_features("warning", study.buildings_source, message, records["id"], records["place"])
+        tally.warn(study.problems, message)
+
+
+def check_sources(study: Study) -> None:
+    """Look for sources that are covered, doubled, silent or far astray."""
+    covered, doubled, is_sounding, problems = Tally(), Tally(), False, study.problems
+    for records in study.pieces.by_cell():
+        if "terrain" not in study.unread:
+            covered.add(records, _covered_m(study, records))
+        doubled.add(records, _doubled_m(study, records))
+        is_sounding |= bool(records["piece"]["power"].any())
+    message = (
+        "the source lies within a building, below its roof, and is silent there. Move or raise it if that is wrong."
+    )
+    covered.warn(problems, message, over=0.5)
+    doubled.warn(problems, "the road lies on top of another. Both emit, which adds 3 dB if it is a duplicate.", over=5)
+    _check_for_strays(study)
+    if not is_sounding and not problems.errors:
+        where = " within reach of receivers.area" if study.area else ""
+        message = f"no source{where} emits anything: none has traffic or power outside a tunnel."
+        problems.add("warning" if len(study.pieces) else "error", "", message)

@@ -1,0 +1,89 @@
+"""How much of a project its terrain data misses."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from gis_io.crs import Bounds, enclosing, padded
+from noisemap.checks.findings import Tally
+from noisemap.inputs.elevation import Surface, lattice_over
+from noisemap.inputs.study import Study
+from noisemap.receivers.blocks import Block, bounds_of
+
+_SQUARE_M, _MOST_SAMPLES_A_SIDE = 2000.0, 500
+#: A hole is filled well enough where there is data at one of these distances.
+_NEAR_M = (20.0, 100.0)
+
+
+def _area(m2: float) -> str:
+    return f"{m2:,.0f} m2" if m2 < 1e5 else f"{m2 / 1e6:,.2f} km2"
+
+
+def _clipped(bounds: Bounds, limits: Bounds) -> Bounds:
+    west, south, east, north = *map(max, bounds[:2], limits[:2]), *map(min, bounds[2:], limits[2:])
+    return west, south, east, north
+
+
+def _missed(surface: Surface, places: np.ndarray) -> np.ndarray:
+    """Return which points lie beyond the data or deep in a hole. Many DEMs have a small hole under each building."""
+    holes, beyond = surface.coverage(places)
+    around = places[holes, None] + np.outer(_NEAR_M, np.exp(0.25j * np.pi * np.arange(8))).ravel()
+    holes[holes] = np.logical_or(*surface.coverage(around.ravel())).reshape(around.shape).all(axis=1)
+    return holes | beyond
+
+
+class Coverage:
+    """Collects the ground that sound crosses, square by square so that none counts twice."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._crossed: dict[tuple[int, int], Bounds] = {}
+        self._receivers = self._missed = 0
+
+    def add(self, block: Block) -> None:
+        """Add the receivers of a block, and the ground between them and their sources."""
+        study, places = self._study, block.spots["place"][block.to_solve]
+        if study.surface.model is None or not places.size:
+            return
+        self._receivers += places.size
+        self._missed += int(_missed(study.surface, places).sum())
+        reach = padded(bounds_of(places), study.project.propagation.max_distance)
+        crossed = _clipped(enclosing(np.vstack([study.pieces.window(reach)["bounds"], bounds_of(places)])), reach)
+        west, south, east, north = (math.floor(value / _SQUARE_M) for value in crossed)
+        for i, j in product(range(west, east + 1), range(south, north + 1)):
+            part = _clipped(crossed, (i * _SQUARE_M, j * _SQUARE_M, (i + 1) * _SQUARE_M, (j + 1) * _SQUARE_M))
+            self._crossed[i, j] = enclosing(np.array([part, self._crossed.get((i, j), part)]))
+
+    def _gaps(self) -> tuple[float, float, complex]:
+        """Return the area of holes, the area beyond the edge, and a place in a hole."""
+        surface, holes_m2, beyond_m2, example = self._study.surface, 0.0, 0.0, 0j
+        for bounds in self._crossed.values():
+            lattice, cell_m2 = lattice_over(bounds, surface.cell_m / 2, _MOST_SAMPLES_A_SIDE)
+            holes, beyond = surface.coverage(lattice)
+            holes_m2 += holes.sum() * cell_m2
+            beyond_m2 += beyond.sum() * cell_m2
+            example = lattice[holes][0] if holes.any() else example
+        return holes_m2, beyond_m2, example
+
+    def report(self) -> None:
+        """Warn of holes and of the extended edge, and refuse a terrain that misses most receivers."""
+        study, source, problems = self._study, self._study.surface.source, self._study.problems
+        if study.surface.model is None:
+            return
+        if self._missed > self._receivers / 2:
+            advice = "Give a terrain that covers them, check its CRS, or set receivers.area."
+            message = f"it has no elevation at {self._missed:,} of {self._receivers:,} receivers. {advice}"
+            problems.add("error", source, message)
+            return
+        holes_m2, beyond_m2, example = self._gaps()
+        if holes_m2:
+            where = f"{_area(holes_m2)}, such as at {example.real:.0f} {example.imag:.0f}"
+            problems.add("warning", source, f"holes of nodata over {where}, were filled from the terrain round them.")
+        if beyond_m2:
+            message = f"{_area(beyond_m2)} of the project lies outside the terrain, whose edge was extended over it."
+            problems.add("warning", source, message)
+        off = Tally()
+        for records in study.pieces.by_cell():
+            off.add(records, ~study.surface.covers((records["piece"]["a"] + records["piece"]["b"]) / 2))
+        off.warn(problems, f"the source runs off the terrain in {source}, whose edge was extended under it.")

@@ -1,0 +1,57 @@
+"""The command line. A command parses its arguments, calls the library and prints the result.
+
+All the commands load for `--help`, so they import heavy modules only when they are called.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import noisemap
+from gis_io.errors import InputError
+from noisemap.cli import analysis, data, lifeline, mapping
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"noisemap {noisemap.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    stop_with_stdin: Annotated[
+        bool,
+        typer.Option(
+            "--stop-with-stdin", help="Stop when standard input closes, so as not to outlive a calling program."
+        ),
+    ] = False,
+) -> None:
+    """Noise maps from GIS layers. Exit status: 0 done, 2 bad input, 1 anything else."""
+    if stop_with_stdin:
+        lifeline.stop_when_stdin_closes()
+
+
+for _command in (
+    *(data.init, data.import_osm, mapping.check, mapping.run, mapping.batch, mapping.compare),
+    *(analysis.explain, analysis.audit, analysis.cut, analysis.section, data.export_reportnet),
+):
+    app.command()(_command)
+app.command(hidden=True)(data.describe)
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="replace")  # a Windows console may lack a letter of a name
+    try:
+        app(prog_name="noisemap")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

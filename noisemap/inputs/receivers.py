@@ -1,0 +1,67 @@
+"""Reading the layers that say where results are wanted: receivers and districts."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gis_io.geometry import POINTS, POLYGONS, as_complex, simple_parts
+from gis_io.tabular.fields import Fields
+from noisemap.config.project import Receivers
+from noisemap.inputs.elevation import Surface
+from noisemap.inputs.heights import Heights, any_by_feature, mean_by_feature
+from noisemap.inputs.reader import OpenLayer, Reader, Registry
+from noisemap.inputs.study import Districts, Points
+
+RECEIVER_COLUMNS = ["HEIGHT"]
+DISTRICT_COLUMNS = ["NAME"]
+
+_LOWEST_M = 0.01
+
+
+def read_points(opened: OpenLayer, settings: Receivers, reader: Reader) -> Points:
+    """Return the user's receivers. A skipped feature keeps its row, and a multi-point gets one for each part."""
+    schema = reader.schema(opened, RECEIVER_COLUMNS)
+    heights = Heights(opened, reader, usual_m=40, unheard_of_m=150)
+    parts = [
+        _points(fields, geometries, heights, reader.surface)
+        for fields, geometries in reader.features(opened, schema, (POINTS,), whole=True, keep_skipped=True)
+    ]
+    if not parts:
+        return Points(schema.source, pd.DataFrame(), np.empty(0, complex), np.empty(0))
+    tables, places, tops = zip(*parts, strict=True)
+    return Points(
+        schema.source,
+        pd.concat(tables),
+        np.concatenate(places),
+        np.nan_to_num(np.concatenate(tops), nan=settings.height),
+    )
+
+
+def _points(
+    fields: Fields, geometries: np.ndarray, heights: Heights, surface: Surface
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """Return the attributes, place and height of each point."""
+    nowhere = shapely.Point(np.nan, np.nan, np.nan)
+    parts, row = simple_parts(np.where(shapely.is_missing(geometries), nowhere, geometries))
+    coordinates = shapely.get_coordinates(parts, include_z=True)
+    places, ground = as_complex(coordinates), np.zeros(len(parts))
+    ground[~np.isnan(places)] = surface.elevation(places[~np.isnan(places)])
+    lift = heights.lift(coordinates[:, 2], ground, row, fields)
+    top = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), _LOWEST_M), row, fields)
+    message = 'Z puts the receiver on or under the ground. Correct it, or set receivers.z = "ignore".'
+    fields.report("error", any_by_feature(top < _LOWEST_M, row, fields), message)
+    return fields.table.iloc[row], places, top
+
+
+def read_districts(opened: OpenLayer, reader: Reader) -> Districts:
+    """Return the districts."""
+    schema = reader.schema(opened, DISTRICT_COLUMNS, quiet=True)
+    if not schema.has("NAME"):
+        raise schema.missing("NAME")
+    names: Registry[str] = Registry()
+    polygons, numbers = [np.empty(0, object)], [np.empty(0, int)]
+    for fields, geometries in reader.features(opened, schema, (POLYGONS,)):
+        fields.report("error", fields.text("NAME") == "", "the district needs a name.", "NAME")
+        polygons.append(shapely.force_2d(geometries))
+        numbers.append(names.numbers(fields.text("NAME")))
+    return Districts(np.concatenate(polygons), np.concatenate(numbers), names.items)

@@ -1,0 +1,135 @@
+"""Reading point and line sources that come with their own sound power."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from engine.bands import OCTAVES_NOMINAL_HZ, THIRDS_NOMINAL_HZ, octaves_to_thirds
+from gis_io.geometry import LINES, POINTS, Segments, as_complex, divided, segments_of, simple_parts
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import DECIBELS, DEGREES
+from noisemap.config.project import Sources
+from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature, mean_by_feature
+from noisemap.inputs.reader import OpenLayer, Reader
+from noisemap.inputs.sources.directivity import read_pattern
+from noisemap.inputs.sources.segments import LONGEST_PIECE_M, batches, new_pieces
+from noisemap.inputs.sources.traffic import PERIOD_LETTERS
+from noisemap.inputs.study import Study
+
+_THIRDS = [str(int(f)) for f in THIRDS_NOMINAL_HZ]
+_OCTAVES = [str(int(f)) for f in OCTAVES_NOMINAL_HZ]
+_THIRDS_FROM_50_HZ = 24
+#: The octave that carries each third. The three below 50 Hz go with the lowest.
+_OCTAVE_OF = np.maximum(np.arange(len(_THIRDS)) // 3 - 1, 0)
+
+SOURCE_COLUMNS = [
+    *(f"HZ{letter}{band}" for letter in (*PERIOD_LETTERS, "") for band in _THIRDS),
+    "HEIGHT",
+    "AZIMUTH",
+    "GROUP",
+]
+
+
+def read_sources(opened: OpenLayer, settings: Sources, reader: Reader, study: Study) -> None:
+    """Add a layer of sources to the study."""
+    schema = reader.schema(opened, SOURCE_COLUMNS, quiet=True)
+    schema.warn_of_misspellings(SOURCE_COLUMNS[-3:])
+    layouts = [_layout(schema, letter) for letter in PERIOD_LETTERS]
+    _check_bands(schema, layouts, study.project.engine, is_empty=not opened.layer.count)
+    pattern = -1
+    if isinstance(settings.directivity, str) and settings.directivity == "none":
+        if schema.has("AZIMUTH"):
+            reader.problems.add(
+                "warning", schema.source, f"it has no effect without {opened.key}.directivity.", "AZIMUTH"
+            )
+    else:
+        with reader.problems.collecting():
+            study.patterns.append(read_pattern(settings.directivity, opened.key, reader.problems))
+            pattern = len(study.patterns) - 1
+    group = settings.group or settings.layer or (settings.path.stem if isinstance(settings.path, Path) else "sources")
+    heights = Heights(opened, reader, usual_m=40, unheard_of_m=150)
+    for fields, geometries in _in_batches(opened, schema, reader):
+        segments = _segments(geometries)
+        records = new_pieces(study, segments, fields, group, settings.kind)
+        piece, row = records["piece"], segments.line
+        _raise(piece, segments, fields, heights)
+        power, shapes = _spectra(fields, layouts, study.project.engine)
+        piece["power"], piece["shape"] = power[row], study.shapes.numbers(map(tuple, shapes))[row]
+        piece["directivity"] = pattern
+        azimuth = fields.number("AZIMUTH", -360, 360, units=DEGREES)[row]
+        piece["axis"] = np.where(np.isnan(azimuth), piece["axis"], 1j * np.exp(-1j * np.radians(azimuth)))
+        study.pieces.add(records)
+
+
+def _in_batches(opened: OpenLayer, schema: Schema, reader: Reader) -> Iterator[tuple[Fields, np.ndarray]]:
+    for fields, geometries in reader.features(opened, schema, (POINTS, LINES)):
+        usable = np.flatnonzero(~reader.stray_vertices(fields, geometries))
+        for rows in batches(geometries[usable]) if usable.size else ():
+            yield fields.take(usable[rows]), geometries[usable[rows]]
+
+
+def _segments(geometries: np.ndarray) -> Segments:
+    """Return short pieces of lines, and points as pieces of no length. `line` is the feature's row."""
+    parts, owners = simple_parts(geometries)
+    is_point = shapely.get_dimensions(parts) == POINTS
+    lines = divided(segments_of(parts[~is_point]), LONGEST_PIECE_M)
+    points = shapely.get_coordinates(parts[is_point], include_z=True)
+    spots = Segments(as_complex(points), as_complex(points), points[:, 2], points[:, 2], owners[is_point])
+    return Segments(*map(np.concatenate, zip(lines._replace(line=owners[~is_point][lines.line]), spots, strict=True)))
+
+
+def _raise(piece: np.ndarray, segments: Segments, fields: Fields, heights: Heights) -> None:
+    """Set the pieces' heights from HEIGHT and Z."""
+    row, ground = np.tile(segments.line, 2), np.concatenate([piece["z_a"], piece["z_b"]])
+    lift = heights.lift(np.concatenate([segments.z_a, segments.z_b]), ground, row, fields)
+    without_z = any_by_feature(np.isnan(lift), row, fields)
+    height = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), 0, without_z), row, fields)
+    message = "Z is below the terrain, and the source is lifted onto it."
+    fields.report("warning", any_by_feature(height < -ON_GROUND_M, row, fields), message)
+    height = np.nan_to_num(height).clip(0.01).reshape(2, -1)
+    piece["draped"] = np.isnan(lift[: len(piece)]) | (np.abs(height[0] - height[1]) < 1e-6)
+    piece["height"] = height.min(axis=0)
+    piece["z_a"] += height[0] - piece["height"]
+    piece["z_b"] += height[1] - piece["height"]
+
+
+def _layout(schema: Schema, letter: str) -> list[str]:
+    """Return the columns of one period's spectrum: its own if it has any, in thirds if it has any of those."""
+    own, common = ([band for band in _THIRDS if schema.has(prefix + band)] for prefix in (f"HZ{letter}", "HZ"))
+    prefix, given = ("HZ", common) if common and not own else (f"HZ{letter}", own)
+    in_thirds = bool(set(given) - set(_OCTAVES) - set(_THIRDS[:3]))
+    return [prefix + band for band in (_THIRDS if in_thirds else _OCTAVES)]
+
+
+def _check_bands(schema: Schema, layouts: list[list[str]], engine: str, *, is_empty: bool) -> None:
+    """Point out bands that are missing, and those that are given but not used."""
+    needed = dict.fromkeys(name for names in layouts for name in names[-_THIRDS_FROM_50_HZ:])
+    if not is_empty:
+        schema.require(*needed)
+    used = needed if engine == "cnossos" else [name for names in layouts for name in names]
+    idle = [column for name, column in schema.names.items() if name.startswith("HZ") and name not in used]
+    idle += [column for column in schema.spare if re.fullmatch(r"HZ[DEN]?_?\d.*", column.upper())]
+    if idle:
+        message = (
+            f"the columns {', '.join(idle[:6])}{' and more' * (len(idle) > 6)} have no effect. Octaves run from 63 Hz "
+            "to 8 kHz, and thirds to 10 kHz from 25 Hz, or from 50 Hz with CNOSSOS-EU. A period's own bands win."
+        )
+        schema.problems.add("warning", schema.source, message)
+
+
+def _spectra(fields: Fields, layouts: list[list[str]], engine: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return power as [features, periods, octaves], and how each octave is spread over its thirds."""
+    periods = []
+    for names in layouts:
+        needed = [name for name in names[-_THIRDS_FROM_50_HZ:] if fields.schema.has(name)]
+        levels = [fields.number(name, -200, 200, units=DECIBELS, needed=name in needed) for name in names]
+        power = np.nan_to_num(10 ** (np.column_stack(levels) / 10))
+        periods.append(power if len(names) == len(_THIRDS) else octaves_to_thirds(power))
+    thirds = np.stack(periods, axis=1)
+    if engine == "cnossos":
+        thirds[..., :-_THIRDS_FROM_50_HZ] = 0
+    octaves = thirds @ np.eye(8)[_OCTAVE_OF]
+    return octaves, np.round(thirds / np.maximum(octaves[..., _OCTAVE_OF], 1e-300), 9).reshape(len(fields), -1)

@@ -1,0 +1,171 @@
+"""Reading roads: their pieces, their elevation and their strip of hard ground."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from engine.bands import octaves_to_thirds
+from engine.emission.road import SOURCE_HEIGHT_M, free_field_share
+from engine.pathfinder.scene import HARD
+from gis_io.crs import padded
+from gis_io.geometry import LINES, Segments, counting, divided, segments_of, simple_parts
+from gis_io.problems import Problems
+from gis_io.tabular.fields import Fields, Schema
+from gis_io.tabular.numbers import METRES
+from noisemap.config.project import Roads
+from noisemap.inputs.bridges import Decks
+from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature
+from noisemap.inputs.reader import Estimates, OpenLayer, Reader
+from noisemap.inputs.sources.road_emission import EMISSION_COLUMNS, RoadPower, gradient_pct
+from noisemap.inputs.sources.segments import LONGEST_PIECE_M, batches, new_pieces
+from noisemap.inputs.sources.traffic import TRAFFIC_COLUMNS
+from noisemap.inputs.sources.traffic_table import TrafficTable
+from noisemap.inputs.study import Study
+
+ROAD_COLUMNS = [*TRAFFIC_COLUMNS, *EMISSION_COLUMNS, "WIDTH", "TUNNEL", "BRIDGE", "GROUP", "ESTIMATED"]
+
+#: What OpenStreetMap has in these columns, besides yes.
+_TUNNELS = ("tunnel", "building_passage", "avalanche_protector", "covered", "passage")
+_BRIDGES = ("bridge", "viaduct", "movable", "cantilever", "trestle", "covered", "low_water_crossing", "aqueduct")
+#: Bridges are followed this far beyond the window, to find their abutments.
+_LONGEST_BRIDGE_M = 10_000.0
+_ROWS_PER_ROAD = 2**28
+
+
+def read_roads(opened: OpenLayer, settings: Roads, reader: Reader, study: Study) -> None:
+    """Add a road layer to the study."""
+    _RoadLayer(opened, settings, reader, study).read()
+
+
+class _RoadLayer:
+    def __init__(self, opened: OpenLayer, settings: Roads, reader: Reader, study: Study) -> None:
+        self._opened, self._settings, self._reader, self._study = opened, settings, reader, study
+        self._schema = reader.schema(opened, ROAD_COLUMNS, quiet=True)
+        self._table = TrafficTable(settings.traffic, self._schema, ROAD_COLUMNS) if settings.traffic else None
+        self._heights = Heights(opened, reader, usual_m=12, unheard_of_m=12)
+
+    def read(self) -> None:
+        schema = self._schema
+        schema.warn_of_misspellings(ROAD_COLUMNS)
+        if schema.has("SLOPE") and not self._study.project.emission.gradient:
+            schema.problems.add(
+                "warning", schema.source, "it has no effect, since emission.gradient is false.", "SLOPE"
+            )
+        if "aadt_split" in self._settings.model_fields_set and not schema.has("AADT"):
+            schema.problems.add("warning", "", "roads.aadt_split has no effect, since the roads have no column AADT.")
+        advice = "It is not counted traffic, so levels may be off by 5 dB or more. Join counts with [roads.traffic]."
+        estimates = Estimates(schema, "traffic", advice)
+        for fields, geometries in self._open_air(self._reader, schema):
+            estimates.count(fields)
+            for rows in batches(geometries):
+                self._add(fields.take(rows), geometries[rows])
+        estimates.report()
+        if not len(self._study.pieces):
+            self._add_silent()
+        if self._table:
+            self._table.report_unused(self._opened.layer.column(self._table.road_id), schema)
+
+    def _add_silent(self) -> None:
+        """Where every road is in a tunnel, add them without power, so that there is still a place to map."""
+        reader, schema = self._quietly()
+        for fields, geometries in reader.features(self._opened, schema, (LINES,)):
+            fields = self._table.join(fields) if self._table else fields
+            rows = np.flatnonzero(fields.flag("TUNNEL", *_TUNNELS) & ~reader.stray_vertices(fields, geometries))
+            lines, owners = simple_parts(geometries[rows])
+            segments = divided(segments_of(lines), LONGEST_PIECE_M)
+            segments = segments._replace(line=owners[segments.line])
+            if rows.size:
+                records = new_pieces(self._study, segments, fields.take(rows), self._settings.group, "road")
+                records["piece"]["height"], records["piece"]["shape"] = SOURCE_HEIGHT_M, self._shape
+                self._study.pieces.add(records)
+
+    def _quietly(self) -> tuple[Reader, Schema]:
+        """Return the means to read the layer again without repeating its problems."""
+        unheard = Problems()
+        return replace(self._reader, problems=unheard), replace(self._schema, problems=unheard)
+
+    @property
+    def _shape(self) -> int:
+        return self._study.shapes.number(tuple(np.tile(octaves_to_thirds(np.ones(8)) * free_field_share(), 3)))
+
+    def _open_air(self, reader: Reader, schema: Schema) -> Iterator[tuple[Fields, np.ndarray]]:
+        """Yield the roads that can emit, with the table's columns joined."""
+        for fields, geometries in reader.features(self._opened, schema, (LINES,), by_place=True):
+            fields = self._table.join(fields) if self._table else fields
+            usable = ~fields.flag("TUNNEL", *_TUNNELS) & ~reader.stray_vertices(fields, geometries)
+            if self._table:
+                usable &= ~self._table.report_missing(fields, usable)
+            rows = np.flatnonzero(usable)
+            if rows.size:
+                yield fields.take(rows), geometries[rows]
+
+    @cached_property
+    def _decks(self) -> Decks:
+        """A bridge may go on in another chunk or outside the window, so all are read again together."""
+        reader, schema = self._quietly()
+        reader.window = reader.window and padded(reader.window, _LONGEST_BRIDGE_M)
+        bridges = [
+            geometries[fields.flag("BRIDGE", *_BRIDGES)] for fields, geometries in self._open_air(reader, schema)
+        ]
+        return Decks(simple_parts(np.concatenate(bridges))[0], reader.surface)
+
+    def _add(self, fields: Fields, geometries: np.ndarray) -> None:
+        study, bridge = self._study, fields.flag("BRIDGE", *_BRIDGES)
+        lines, owners = simple_parts(geometries)
+        drawn = segments_of(lines)
+        segments = divided(drawn, LONGEST_PIECE_M)
+        road = owners[segments.line]
+        records = new_pieces(study, segments._replace(line=road), fields, self._settings.group, "road")
+        records["row"] = fields.positions[road] * _ROWS_PER_ROAD + counting(np.bincount(road))[1]
+        piece, ground = records["piece"], np.array([records["piece"]["z_a"], records["piece"]["z_b"]])
+
+        lift = self._lift(segments, ground, road, fields)
+        spanned = bridge & ~any_by_feature(np.fmax(*lift) > ON_GROUND_M, road, fields)
+        if spanned.any():
+            rows = spanned[road]
+            lift[:, rows] = self._deck_elevations(drawn.take(spanned[owners[drawn.line]])) - ground[:, rows]
+            self._warn_of_flat_bridges(fields, spanned)
+        lift = np.nan_to_num(lift).clip(0)
+        piece["draped"] = (lift.max(axis=0) <= ON_GROUND_M) & ~bridge[road]
+        piece["z_a"], piece["z_b"] = ground + np.where(piece["draped"], 0, lift)
+
+        width = np.nan_to_num(fields.number("WIDTH", 0, 200, units=METRES), nan=self._settings.default_width)
+        power = RoadPower(fields, self._settings, study.project)
+        piece["height"], piece["deck"] = SOURCE_HEIGHT_M, width[road] / 2
+        piece["shape"] = self._shape
+        piece["power"] = power.of_pieces(road, gradient_pct(segments._replace(z_a=piece["z_a"], z_b=piece["z_b"])))
+        records["heading"] = power.heading[road]
+        study.pieces.add(records)
+        paved = (width > 0) & ~bridge
+        self._add_strips(geometries[paved], width[paved], fields.positions[paved])
+
+    def _lift(self, segments: Segments, ground: np.ndarray, road: np.ndarray, fields: Fields) -> np.ndarray:
+        """Return the height of the road above the ground at both ends of each piece, as Z gives it."""
+        z = np.concatenate([segments.z_a, segments.z_b])
+        lift = self._heights.lift(z, ground.ravel(), np.tile(road, 2), fields).reshape(2, -1)
+        message = "Z is over 1 m below the terrain, and the road is lifted onto it. Is it a tunnel or a cutting?"
+        fields.report("warning", any_by_feature(np.fmin(*lift) < -1, road, fields), message)
+        return lift
+
+    def _deck_elevations(self, drawn: Segments) -> np.ndarray:
+        """Return the elevation at both ends of each piece of some bridges."""
+        deck = drawn._replace(z_a=self._decks.elevation(drawn.a), z_b=self._decks.elevation(drawn.b))
+        pieces = divided(deck, LONGEST_PIECE_M)
+        return np.array([pieces.z_a, pieces.z_b])
+
+    def _warn_of_flat_bridges(self, fields: Fields, spanned: np.ndarray) -> None:
+        if self._study.project.terrain is None:
+            message = "with neither a terrain nor Z above the ground, the bridge lies on flat ground."
+            fields.report("warning", spanned, message, "BRIDGE")
+
+    def _add_strips(self, geometries: np.ndarray, width: np.ndarray, rows: np.ndarray) -> None:
+        """Lay hard ground under roads, unless all ground is hard."""
+        study = self._study
+        if study.project.ground.path is not None or study.project.ground.default_g > 0:
+            zones = study.zones.new(len(geometries))
+            zones["polygon"] = shapely.buffer(shapely.force_2d(geometries), width / 2, quad_segs=3)
+            zones["row"], zones["bounds"], zones["ground"] = rows, shapely.bounds(zones["polygon"]), HARD
+            study.zones.add(zones[~shapely.is_empty(zones["polygon"])])

@@ -1,0 +1,171 @@
+"""A window of the study as the arrays that the cutter works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from engine.bands import OCTAVES_A_WEIGHT_DB
+from engine.emission import directivity
+from engine.pathfinder.profile_builder import LEAST_WALL_M
+from engine.pathfinder.scene import (
+    EDGE,
+    HARD,
+    PIECE,
+    RECEIVER,
+    REGION,
+    TRIANGLE,
+    Grid,
+    Index,
+    Placed,
+    Raster,
+    Scene,
+    Sources,
+    Terrain,
+)
+from engine.pathfinder.spatial_index import CELL_M, build_index, grid_over
+from gis_io.crs import Bounds
+from gis_io.errors import InputError
+from gis_io.geometry import Segments, holders, outlines
+from gis_io.raster.dem import Dem
+from gis_io.raster.tin import Tin
+from noisemap.inputs.footprints import GAP_M
+from noisemap.inputs.study import Study
+
+#: Receivers are moved by this much, so that none lies exactly on a wall, a border or a road drawn on a lattice.
+NUDGE_M = 1.37e-5 + 0.71e-5j
+
+
+class Window(NamedTuple):
+    """Everything within reach of some receivers."""
+
+    scene: Scene
+    sources: Sources
+    polygons: np.ndarray  # of the scene's regions
+    owners: np.ndarray  # of the pieces
+
+
+def _index(grid: Grid, records: np.ndarray, chosen: np.ndarray, one_sided: np.ndarray | bool = False) -> Index:
+    items = np.flatnonzero(chosen)
+    return build_index(grid, items, records["a"][items], records["b"][items], one_sided=one_sided)
+
+
+def _terrain(study: Study, grid: Grid, bounds: Bounds) -> Terrain:
+    model = study.surface.model
+    raster, triangles = Raster(np.zeros((2, 2), np.float32), -1e10, -1e10, 2e10, 2e10, 0, 0), np.zeros(0, TRIANGLE)
+    if isinstance(model, Dem):
+        columns, rows = model.nodes_over(bounds)
+        if len(columns) * len(rows) > study.project.limits.max_terrain_cells:
+            raise InputError(
+                f"{study.surface.source}: {len(columns) * len(rows):,} cells lie within reach of one block. Raise "
+                "terrain.resolution or limits.max_terrain_cells, or lower propagation.max_distance."
+            )
+        raster = Raster(model.window(columns, rows), model.x0, model.y0, model.dx, model.dy, columns.start, rows.start)
+    elif isinstance(model, Tin):
+        corners, z = model.window(bounds)
+        triangles = np.zeros(len(z), TRIANGLE)
+        triangles["corners"], triangles["z"] = corners, z
+    corners = triangles["corners"]
+    faces = build_index(grid, np.arange(len(corners)), *corners.T)
+    creases = build_index(grid, np.arange(corners.size), corners.ravel(), np.roll(corners, -1, axis=1).ravel())
+    return Terrain(raster, triangles, faces, creases, float(study.surface.tolerance_m))
+
+
+def _edges(
+    sides: Segments, top_a: np.ndarray, top_b: np.ndarray, region: np.ndarray, surface: np.ndarray
+) -> np.ndarray:
+    edges = np.zeros(len(sides.a), EDGE)
+    edges["a"], edges["b"], edges["top_a"], edges["top_b"] = sides.a, sides.b, top_a, top_b
+    edges["region"], edges["surface"] = region, surface
+    return edges
+
+
+def _facades(buildings: np.ndarray) -> np.ndarray:
+    """Return the walls of buildings. One that a neighbour hides to its full height does not reflect."""
+    sides = outlines(buildings["solid"])
+    roof = buildings["roof"][sides.line]
+    edges = _edges(sides, roof, roof, sides.line, buildings["surface"][sides.line])
+    near = np.flatnonzero(buildings["touches"][sides.line] & (np.abs(sides.b - sides.a) > 1))
+    along = np.exp(1j * np.angle(sides.b[near] - sides.a[near]))
+    ends = np.column_stack([sides.a[near] + GAP_M * along, sides.b[near] - GAP_M * along]) - 0.01j * along[:, None]
+    neighbour, wall = shapely.STRtree(shapely.linestrings(ends.real, ends.imag)).query(buildings["solid"], "covers")
+    edges["surface"][near[wall[buildings["roof"][neighbour] + LEAST_WALL_M > roof[near[wall]]]]] = -1
+    return edges
+
+
+def _group_obstacles(edges: np.ndarray, buildings: np.ndarray) -> np.ndarray:
+    """Sort walls so that each obstacle is one range: barriers that join, or touching buildings of one height."""
+    free = np.flatnonzero(edges["region"] < 0)
+    ends = np.column_stack([edges["a"][free], edges["b"][free]])
+    shapes = np.concatenate([buildings["solid"], shapely.linestrings(ends.real, ends.imag)])
+    height = np.concatenate([buildings["height"], np.full(free.size, -1.0)])
+    one, other = shapely.STRtree(shapes).query(shapes, "dwithin", GAP_M)
+    alike = np.abs(height[one] - height[other]) < 0.01
+    links = coo_array((np.ones(alike.sum()), (one[alike], other[alike])), (len(shapes), len(shapes)))
+    shape = edges["region"].copy()
+    shape[free] = len(buildings) + np.arange(free.size)
+    obstacle = connected_components(links, directed=False)[1][shape]
+    order = np.argsort(obstacle, kind="stable")
+    edges, obstacle = edges[order], obstacle[order]
+    edges["first"], edges["end"] = np.searchsorted(obstacle, obstacle), np.searchsorted(obstacle, obstacle, "right")
+    return edges
+
+
+def _zones(study: Study, bounds: Bounds) -> np.ndarray:
+    """Return the ground zones, less those that lie on nothing but their own kind of ground."""
+    zones = study.zones.window(bounds)
+    needed = zones["ground"] != study.default_ground
+    needed[shapely.STRtree(zones["polygon"]).query(zones["polygon"][needed], "intersects")[1]] = True
+    return zones[needed]
+
+
+def _sources(study: Study, grid: Grid, records: np.ndarray) -> Sources:
+    pieces = np.ascontiguousarray(records["piece"]).view(PIECE)
+    heard = np.zeros((len(pieces), len(study.groups.items), 3))
+    heard[np.arange(len(pieces)), pieces["group"]] = (pieces["power"] * 10 ** (OCTAVES_A_WEIGHT_DB / 10)).sum(axis=-1)
+    patterns = np.array(study.patterns, np.float32).reshape(-1, *directivity.SHAPE)
+    is_point = pieces["a"] == pieces["b"]
+    loudness = heard.reshape(len(pieces), 3 * len(study.groups.items))
+    middles = (pieces["a"] + pieces["b"]) / 2
+    column, row = (middles.real // CELL_M - grid.column0).astype(int), (middles.imag // CELL_M - grid.row0).astype(int)
+    inside = (column >= 0) & (column < grid.columns) & (row >= 0) & (row < grid.rows)
+    power = loudness.sum(axis=1) * np.abs(pieces["b"] - pieces["a"])
+    by_cell = np.bincount((row * grid.columns + column)[inside], power[inside], grid.rows * grid.columns).astype(float)
+    return Sources(pieces, _index(grid, pieces, ~is_point), _index(grid, pieces, is_point), loudness, by_cell, patterns)
+
+
+def flatten(study: Study, bounds: Bounds) -> Window:
+    """Return all that lies within some bounds."""
+    grid, pieces = grid_over(bounds), study.pieces.window(bounds)
+    buildings, barriers, zones = study.buildings.window(bounds), study.barriers.window(bounds), _zones(study, bounds)
+    buildings = buildings[~shapely.is_missing(buildings["solid"])]
+    screens = Segments(*(barriers[name] for name in ("a", "b", "top_a", "top_b", "row")))
+    walls = np.concatenate(
+        [_facades(buildings), _edges(screens, screens.z_a, screens.z_b, np.array(-1), barriers["surface"])], dtype=EDGE
+    )
+    if len(walls) and (pieces["piece"]["a"] == pieces["piece"]["b"]).any():
+        walls = _group_obstacles(walls, buildings)
+    sides, low = outlines(zones["polygon"]), np.array(-1e9)
+    edges = np.concatenate([walls, _edges(sides, low, low, len(buildings) + sides.line, np.array(-1))], dtype=EDGE)
+    regions = np.zeros(len(buildings) + len(zones), REGION)
+    regions["roof"] = np.concatenate([buildings["roof"], np.full(len(zones), -np.inf)])
+    regions["rank"] = np.concatenate([np.full(len(buildings), -1.0), zones["rank"]])
+    regions["ground"] = np.concatenate([np.full(len(buildings), HARD), zones["ground"]])
+    is_wall = np.arange(len(edges)) < len(walls)
+    indices = _index(grid, edges, is_wall, walls["region"] >= 0), _index(grid, edges, ~is_wall)
+    scene = Scene(grid, _terrain(study, grid, bounds), edges, *indices, regions, study.default_ground)
+    return Window(
+        scene, _sources(study, grid, pieces), np.concatenate([buildings["solid"], zones["polygon"]]), pieces["owner"]
+    )
+
+
+def place_receivers(window: Window, places: np.ndarray, z: np.ndarray, facades: np.ndarray) -> Placed:
+    """Return receivers at given elevations. `facades` holds the vector from each one's own facade, or 0."""
+    receivers = np.zeros(len(places), RECEIVER)
+    receivers["at"], receivers["z"], receivers["facade"] = places + NUDGE_M, z, facades
+    held, regions = holders(window.polygons, receivers["at"])
+    numbers = np.arange(len(places))
+    receivers["first"], receivers["end"] = np.searchsorted(held, numbers), np.searchsorted(held, numbers, "right")
+    return Placed(receivers, np.ascontiguousarray(regions))

@@ -1,0 +1,188 @@
+"""The study cut into blocks, and the receivers of each. A block is what is in memory at one time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from gis_io.crs import Bounds, enclosing, padded
+from gis_io.errors import InputError
+from gis_io.geometry import holders, segment_bounds
+from gis_io.raster.geotiff import Cells
+from noisemap.inputs.sources.segments import LONGEST_PIECE_M
+from noisemap.inputs.study import Study
+from noisemap.receivers.facades import STAND_OFF_M, facade_points
+
+GRID, POINT, FACADE, QUIET, FLOOR = range(5)
+
+#: A receiver. `owner` is its cell in the block, its row in the user's layer, or its building in the block.
+SPOT = np.dtype(
+    [
+        ("place", "c16"),
+        ("height", "f8"),
+        ("z", "f8"),
+        ("facade", "c16"),
+        ("length", "f8"),
+        ("kind", "i4"),
+        ("floor", "i4"),
+        ("owner", "i8"),
+        ("indoors", "?"),
+        ("reached", "?"),  # a source may be within max_distance
+    ]
+)
+
+_BLOCK_M, _MOST_CELLS_A_SIDE = 2000.0, 400
+_QUIET_STAND_OFF_M, _LOWEST_FLOOR_M = 2.0, 1.5
+
+
+class Block(NamedTuple):
+    """The receivers of one square, and the buildings that it assesses."""
+
+    bounds: Bounds
+    cells: Cells | None
+    buildings: np.ndarray
+    spots: np.ndarray
+
+    @property
+    def to_solve(self) -> np.ndarray:
+        """The rows of the spots that can have a level."""
+        return np.flatnonzero(self.spots["reached"] & ~self.spots["indoors"])
+
+
+def bounds_of(places: np.ndarray) -> Bounds:
+    """Return the bounds of some points."""
+    return enclosing(segment_bounds(places, places))
+
+
+def _spots(kind: int, places: np.ndarray, heights: np.ndarray | float, owners: np.ndarray) -> np.ndarray:
+    spots = np.zeros(len(places), SPOT)
+    spots["kind"], spots["place"], spots["height"], spots["owner"] = kind, places, heights, owners
+    return spots
+
+
+def _refuse_huge_grid(extent: Bounds, step: float, most: int) -> None:
+    west, south, east, north = extent
+    if (size := (east - west) / step * (north - south) / step) > most:
+        raise InputError(
+            f"receivers: a grid of {step:g} m over [{west:.0f}, {south:.0f}, {east:.0f}, {north:.0f}] has "
+            f"{size:,.0f} cells, more than limits.max_raster_cells = {most:,}. Raise receivers.grid_step or the "
+            "limit, set receivers.area, or look for a stray feature."
+        )
+
+
+class Plan:
+    """Which blocks there are. Raises InputError for a grid that is too large."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, settings = study, study.project.receivers
+        self.reach = study.project.propagation.max_distance
+        self.side, self.cells = _BLOCK_M, None
+        keys: set[complex] = set()
+        if study.area is not None:
+            shapely.prepare(study.area)
+        if settings.grid_step > 0 and study.pieces.bounds:
+            extent = padded(study.pieces.bounds, min(settings.margin, self.reach))
+            extent = extent if study.area is None else tuple(shapely.bounds(study.area))
+            _refuse_huge_grid(extent, settings.grid_step, study.project.limits.max_raster_cells)
+            self.cells = Cells.covering(extent, settings.grid_step, snap=not isinstance(settings.area, tuple))
+            self.side = min(_BLOCK_M, _MOST_CELLS_A_SIDE * settings.grid_step)
+            keys |= self._grid_keys(self.cells)
+        if settings.facades:
+            for records in study.buildings.by_cell():
+                keys |= set(np.unique(self._key(records["place"][self.in_area(records["place"])])))
+        if study.points:
+            keys |= set(np.unique(self._key(study.points.places[~np.isnan(study.points.places)])))
+        self.keys = sorted(keys, key=lambda key: (-key.imag, key.real))
+
+    def _key(self, places: np.ndarray) -> np.ndarray:
+        return np.floor(places.real / self.side) + 1j * np.floor(places.imag / self.side)
+
+    def _bounds(self, key: complex) -> Bounds:
+        return key.real * self.side, key.imag * self.side, (key.real + 1) * self.side, (key.imag + 1) * self.side
+
+    def in_area(self, places: np.ndarray) -> np.ndarray:
+        """Return which points are in the area."""
+        if self.study.area is None:
+            return np.ones(len(places), bool)
+        return shapely.intersects_xy(self.study.area, places.real, places.imag)
+
+    def _grid_keys(self, cells: Cells) -> set[complex]:
+        """Return the blocks of the grid that a source may reach: only the corridor round a network."""
+        west, south, east, north = cells.bounds
+        spans = set()
+        for records in self.study.pieces.by_cell():
+            near = records["bounds"] + self.reach * np.array([-1, -1, 1, 1])
+            near = np.hstack([np.maximum(near[:, :2], [west, south]), np.minimum(near[:, 2:], [east, north])])
+            near = near[(near[:, :2] <= near[:, 2:]).all(axis=1)]
+            spans |= set(map(tuple, np.unique(np.floor(near / self.side).astype(int), axis=0).tolist()))
+        keys = {complex(i, j) for i0, j0, i1, j1 in spans for i in range(i0, i1 + 1) for j in range(j0, j1 + 1)}
+        area = self.study.area
+        return {key for key in keys if area is None or shapely.intersects(area, shapely.box(*self._bounds(key)))}
+
+    def block(self, key: complex) -> Block:
+        """Return a block with its receivers."""
+        study, bounds, height = self.study, self._bounds(key), self.study.project.receivers.height
+        buildings = study.buildings.window(bounds)
+        own = (self._key(buildings["place"]) == key) & self.in_area(buildings["place"])
+        buildings, parts = buildings[own & study.project.receivers.facades], [np.zeros(0, SPOT)]
+        cells = self.cells and self.cells.centred_in(bounds)
+        if cells and cells.size:
+            centres = cells.centres.ravel()
+            inside = np.flatnonzero(self.in_area(centres) | isinstance(study.project.receivers.area, tuple))
+            parts.append(_spots(GRID, centres[inside], height, inside))
+        if study.points:
+            rows = np.flatnonzero(self._key(study.points.places) == key)
+            parts.append(_spots(POINT, study.points.places[rows], study.points.heights[rows], rows))
+        if len(buildings):
+            parts += self._facade_spots(buildings)
+        spots = np.concatenate(parts)
+        if len(spots):
+            self._locate(spots)
+        return Block(bounds, cells if cells and cells.size else None, buildings, spots)
+
+    def _facade_spots(self, buildings: np.ndarray) -> list[np.ndarray]:
+        project = self.study.project
+        near = self.study.buildings.window(padded(enclosing(buildings["bounds"]), 100))
+        obstacles = np.concatenate([near["footprint"], near["solid"][near["touches"]]])
+        points = facade_points(
+            buildings["footprint"], obstacles[~shapely.is_missing(obstacles)], project.receivers.facade_spacing
+        )
+        spots = _spots(FACADE, points.foot + STAND_OFF_M * points.outwards, project.receivers.height, points.building)
+        spots["facade"], spots["length"] = STAND_OFF_M * points.outwards, points.length
+        parts = [spots]
+        if project.exposure.quiet_facades:
+            quiet = spots[(buildings["people"] + buildings["dwellings"] > 0)[spots["owner"]]]
+            quiet["kind"] = QUIET
+            quiet["place"] += quiet["facade"] * (_QUIET_STAND_OFF_M / STAND_OFF_M - 1)
+            quiet["facade"] *= _QUIET_STAND_OFF_M / STAND_OFF_M
+            parts.append(quiet)
+        if project.receivers.floors:
+            floors = np.maximum(np.round(buildings["floors"]), 1).astype(int)
+            for floor in range(floors.max()):
+                level = spots[floors[spots["owner"]] > floor]
+                level["kind"], level["floor"] = FLOOR, floor
+                level["height"] = _LOWEST_FLOOR_M + floor * (buildings["height"] / floors)[level["owner"]]
+                parts.append(level)
+        return parts
+
+    def _locate(self, spots: np.ndarray) -> None:
+        """Set which receivers are indoors, which are within reach of a source, and the elevations of those."""
+        study, places, around = self.study, spots["place"], bounds_of(spots["place"])
+        pieces = study.pieces.window(padded(around, self.reach))["piece"]
+        middles = (pieces["a"] + pieces["b"]) / 2
+        tree = KDTree(np.column_stack([middles.real, middles.imag]))
+        nearest = tree.query(
+            np.column_stack([places.real, places.imag]), distance_upper_bound=self.reach + LONGEST_PIECE_M / 2
+        )[0]
+        spots["reached"] = nearest < math.inf
+        spots["z"] = spots["height"]
+        spots["z"][spots["reached"]] += study.surface.elevation(places[spots["reached"]])
+        near = study.buildings.window(around)
+        tested = np.flatnonzero(np.isin(spots["kind"], (GRID, POINT, QUIET)))
+        shapes = np.concatenate([near["footprint"], np.where(near["touches"], near["solid"], np.array(None))])
+        spot, shape = holders(shapes, places[tested])
+        # The user's own receiver may stand above a roof. A grid point is indoors however low the building is.
+        below = (spots["kind"][tested[spot]] != POINT) | (spots["z"][tested[spot]] <= np.tile(near["roof"], 2)[shape])
+        spots["indoors"][tested[spot[below]]] = True

@@ -1,0 +1,121 @@
+"""The weather of a project, tabulated by bearing of travel and period."""
+
+import math
+
+from gis_io.errors import InputError
+from gis_io.problems import Problems
+from noisemap.config.project import Project
+from noisemap.config.weather import SOURCES, Weather
+from noisemap.weather.climate import Climate
+from noisemap.weather.mast import from_mast
+from noisemap.weather.prescribed import from_classes, from_shares
+from noisemap.weather.profiles import from_profiles
+from noisemap.weather.site import Place, Site, place_of, true_bearings
+from noisemap.weather.station import from_observations
+from noisemap.weather.wind_rose import from_rose
+
+__all__ = ["Climate", "Place", "climate_of", "place_of"]
+
+#: Rolling noise changes by 0.08 dB per degree, so a smaller difference is not worth a warning.
+_SAME_TEMPERATURE_K = 0.5
+_WITHOUT_TURBULENCE = {
+    "cnossos": "CNOSSOS-EU has no term for it",
+    "reference": "reference.attenuation_limit stands for it in this engine",
+}
+
+
+def _given_place(weather: Weather) -> Place | None:
+    if weather.longitude is None and weather.latitude is None:
+        return None
+    if weather.longitude is None or weather.latitude is None:
+        raise InputError("weather: give both latitude and longitude, or neither.")
+    return Place(weather.longitude, weather.latitude)
+
+
+def _warn_of_idle(site: Site, source: str, *, georeferenced: bool) -> None:
+    """Point out settings that have no effect."""
+    project, weather = site.project, site.project.weather
+    timeless = source in ("favourable", "classes") and "it serves observations, a rose, a mast or profiles"
+    placed = timeless or (georeferenced and "the CRS gives the place")
+    idle = {
+        "favourable": source != "favourable" and f"weather.{source} is given",
+        "turbulence": _WITHOUT_TURBULENCE.get(project.engine),
+        "time_zone": timeless,
+        "day_start": timeless,
+        "latitude": placed,
+        "longitude": placed,
+        "limit": not project.receivers.grid_step and "there is no grid",
+    }
+    for name, reason in idle.items():
+        if reason and name in weather.model_fields_set and getattr(weather, name) is not None:
+            site.warn("", f"weather.{name} has no effect, since {reason}.")
+    if project.engine in ("harmonoise", "cnossos") and any(
+        entry.a_wind is not None or entry.b_wind is not None for entry in weather.classes or []
+    ):
+        site.warn("", "a_wind and b_wind of weather.classes have no effect, since only the wave models use them.")
+
+
+def _from_source(site: Site) -> Climate:
+    weather = site.project.weather
+    if weather.classes:
+        return from_classes(weather.classes, true_bearings(site.place))
+    if weather.observations:
+        return from_observations(weather.observations, site)
+    if weather.rose:
+        return from_rose(weather.rose, site)
+    if weather.mast:
+        return from_mast(weather.mast, site)
+    if weather.profiles:
+        return from_profiles(weather.profiles, site)
+    return from_shares(weather, true_bearings(site.place))
+
+
+def _air(site: Site, source: str, name: str, measured: float) -> float:
+    """Return the user's temperature or humidity, or else that of the records, or else the default."""
+    weather = site.project.weather
+    if name not in weather.model_fields_set and source in ("observations", "mast", "profiles"):
+        if not math.isnan(measured):
+            return round(measured, 1)
+        site.warn("", f"weather.{source} has no {name}, so {getattr(weather, name):g} is taken. Set weather.{name}.")
+    return getattr(weather, name)
+
+
+def _warn_of_emission(site: Site, temperature_c: float) -> None:
+    project = site.project
+    apart = abs(temperature_c - project.weather.temperature) > _SAME_TEMPERATURE_K
+    if apart and project.roads and project.emission.temperature is None:
+        site.warn(
+            "",
+            f"Road emission is for {project.weather.temperature:g} °C, but the air is at the records' mean of "
+            f"{temperature_c:g} °C. To use that for both, set weather.temperature = {temperature_c:g}.",
+        )
+
+
+def climate_of(
+    project: Project, place: tuple[float, float, float] | None = None, problems: Problems | None = None
+) -> Climate:
+    """Return the climate that the settings describe. `place` comes from `place_of`, and is None in a local CRS.
+
+    Doubts, settings with no effect and conflicting settings go to `problems`; without it a conflict is raised.
+    Raises `InputError` for weather that cannot be read.
+    """
+    weather = project.weather
+    site = Site(
+        project, Place(*place) if place else _given_place(weather), Problems() if problems is None else problems
+    )
+    source, *others = [name for name in SOURCES if getattr(weather, name) is not None] or ["favourable"]
+    if others:
+        conflict = f"weather.{source} and weather.{' and weather.'.join(others)} each give the whole weather. Keep one."
+        if problems is None:
+            raise InputError(conflict)
+        problems.add("error", "", conflict)
+    _warn_of_idle(site, source, georeferenced=place is not None)
+    climate = _from_source(site)
+    temperature = _air(site, source, "temperature", climate.temperature_c)
+    _warn_of_emission(site, temperature)
+    return climate._replace(
+        temperature_c=temperature,
+        humidity_pct=min(_air(site, source, "humidity", climate.humidity_pct), 100.0),
+        convergence_deg=site.place.convergence if site.place else 0.0,
+        facts={"source": source, **climate.facts},
+    )

@@ -1,0 +1,121 @@
+"""Which run to audit, and at which receivers."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import rasterio
+import shapely
+
+from gis_io.errors import InputError
+from gis_io.vector.geopackage import Contents, geometries_of, reading
+from noisemap.config.loading import resolved_settings
+from noisemap.config.project import Project
+from noisemap.outputs.metadata import input_hashes, read_record
+from noisemap.receivers.blocks import Plan
+from noisemap.workflows.explain.explain import choose_spot
+
+#: The settings that cannot change an engineering level.
+_HARMLESS = ("reference", "tiles", "limits", "credit", "exposure", "propagation.check_error")
+#: Facades that are closer together than this would tell the same story.
+_APART_M = 25.0
+_MOST_CELLS_A_SIDE = 1000
+
+
+class Chosen(NamedTuple):
+    """A receiver to audit."""
+
+    kind: str  # receiver, facade, grid or point
+    feature: str  # the id of the receiver or the building
+    spot: np.ndarray  # an array of one
+
+
+def _differences(then: Any, now: Any, key: str, files: set[str]) -> Iterator[str]:
+    """Yield the keys whose settings differ. Files go by their contents, so that a project may move."""
+    if key in _HARMLESS or key in files - {"roads", "buildings", "barriers", "ground", "terrain", "receivers"}:
+        return
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        then, now = dict(enumerate(then)), dict(enumerate(now))
+    if isinstance(then, dict) and isinstance(now, dict):
+        for name in then.keys() & now.keys() - {"path"} if "columns" not in key else then.keys() | now.keys():
+            yield from _differences(then.get(name), now.get(name), f"{key}.{name}".lstrip("."), files)
+    elif then != now:
+        yield key
+
+
+def record_of(project: Project, folder: Path) -> dict[str, Any]:
+    """Return the run.json in a folder, which must be that of an engineering run of this very project."""
+    if project.engine == "reference":
+        raise InputError(
+            'An audit holds an engineering map against the reference engine, but engine = "reference". Run and audit '
+            "with --set engine=harmonoise or --set engine=cnossos."
+        )
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{folder}: it holds no results. Run the project first, or give its results with --out.")
+    record = read_record(folder)
+    then, now = ({(each["key"], each["sha256"]) for each in run} for run in (record["inputs"], input_hashes(project)))
+    changed = {key for key, _ in then ^ now}
+    changed |= set(_differences(record["settings"], resolved_settings(project), "", {key for key, _ in now}))
+    if changed := {key for key in changed if not key.startswith(_HARMLESS)}:
+        raise InputError(
+            f"{folder}: these results are not those of the project as it is now; it differs in "
+            f"{', '.join(sorted(changed)[:6])}. Run it again, or give the audit the same --set as the run."
+        )
+    return record
+
+
+def _own_receivers(plan: Plan, contents: Contents) -> Iterator[Chosen]:
+    if (points := plan.study.points) is not None:
+        for (fid,) in contents.query("SELECT fid FROM receivers WHERE lden IS NOT NULL ORDER BY lden DESC, fid"):
+            feature = str(points.table.index[fid - 1])
+            yield Chosen("receiver", feature, choose_spot(plan, None, feature, None, facade=False))
+
+
+def _facades(plan: Plan, contents: Contents) -> Iterator[Chosen]:
+    """Yield the loudest facade of one building after another, homes first."""
+    taken: list[shapely.Point] = []
+    buildings = "SELECT building FROM buildings WHERE lden IS NOT NULL ORDER BY people > 0 DESC, lden DESC, fid"
+    for (building,) in contents.query(buildings):
+        loudest = contents.query("SELECT geom FROM facades WHERE building = ? ORDER BY lden DESC LIMIT 1", [building])
+        (point,) = geometries_of(loudest.fetchone())
+        if not (shapely.distance(point, np.array(taken, object)) < _APART_M).any():
+            taken.append(point)
+            yield Chosen("facade", str(building), choose_spot(plan, (point.x, point.y), None, None, facade=True))
+
+
+def _cells(plan: Plan, path: Path, count: int) -> Iterator[Chosen]:
+    """Yield cells from loud to quiet. The very loudest lie on the roads, and tell little."""
+    with rasterio.open(path) as raster:
+        step = -(-max(raster.shape) // _MOST_CELLS_A_SIDE)
+        levels = np.array([raster.read(1, window=((row, row + 1), (0, raster.width)))[0, ::step]
+                           for row in range(0, raster.height, step)])  # fmt: skip
+        order = np.argsort(-levels, axis=None, kind="stable")[: np.isfinite(levels).sum()]
+        for part in np.array_split(order[order.size // 20 :], count):
+            for row, column in zip(*np.unravel_index(part[:50], levels.shape), strict=True):
+                with suppress(InputError):  # it is indoors
+                    at = raster.xy(row * step, column * step)
+                    yield Chosen("grid", "", choose_spot(plan, at, None, None, facade=False))
+                    break
+
+
+def most_exposed(plan: Plan, folder: Path, count: int) -> list[Chosen]:
+    """Return the loudest of the user's own receivers and of the facades, half of each, or else grid points."""
+    with reading(folder / "results.gpkg") as contents:
+        own, facades = (
+            list(islice(_own_receivers(plan, contents), count)),
+            list(islice(_facades(plan, contents), count)),
+        )
+    own = own[: max(count // 2, count - len(facades))]
+    chosen = [*facades[: count - len(own)], *own]
+    if len(chosen) < count and (folder / "lden.tif").is_file():
+        chosen += _cells(plan, folder / "lden.tif", count - len(chosen))
+    return chosen
+
+
+def named(plan: Plan, at: Sequence[tuple[float, float]], receivers: Sequence[int | str]) -> list[Chosen]:
+    """Return the receivers that the user names."""
+    own = (Chosen("receiver", str(each), choose_spot(plan, None, each, None, facade=False)) for each in receivers)
+    return list(chain(own, (Chosen("point", "", choose_spot(plan, each, None, None, facade=False)) for each in at)))

@@ -1,0 +1,181 @@
+"""Running a batch, and summing it up in one table."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gis_io.errors import InputError, did_you_mean
+from gis_io.output_folder import output_folder
+from gis_io.tabular.write import write_csv, write_xlsx
+from noisemap.config.loading import ProjectLike, read_toml
+from noisemap.config.project import Project
+from noisemap.outputs.result import Result
+from noisemap.progress import Listener
+from noisemap.workflows.compare import FILES, compare
+from noisemap.workflows.run import run
+
+BASE = "base"
+_RESERVED = {"attenuation", "con", "prn", "aux", "nul"}
+
+
+class Job(NamedTuple):
+    """One run of a batch."""
+
+    name: str
+    folder: str
+    project: ProjectLike
+    overrides: Mapping[str, Any]
+    base: str | None  # the folder of the run that a scenario is compared with
+
+
+def _read_scenarios(path: Path) -> tuple[Path, dict[str, Any]]:
+    """Return the project and the scenarios of a scenario file, or the path itself if it is a project file."""
+    try:
+        tables = read_toml(path)
+    except InputError:
+        return path, {}  # its own run will report why, without stopping the others
+    if "scenarios" not in tables and "project" not in tables:
+        return path, {}
+    for key in tables.keys() - {"project", "scenarios"}:
+        raise InputError(
+            f"{path}: unknown key '{key}'.{did_you_mean(key, ['project', 'scenarios'])} Changes go under "
+            "[scenarios.NAME]."
+        )
+    scenarios = tables.get("scenarios")
+    if not isinstance(tables.get("project"), str):
+        raise InputError(f'{path}: name the base project at the top, such as project = "project.toml".')
+    if not (
+        scenarios and isinstance(scenarios, dict) and all(isinstance(changes, dict) for changes in scenarios.values())
+    ):
+        raise InputError(
+            f"{path}: give each scenario as a table, such as [scenarios.slower], with the keys that it changes."
+        )
+    return path.parent / tables["project"].replace("\\", "/"), scenarios
+
+
+def _named(projects: Iterable[ProjectLike]) -> list[tuple[str, ProjectLike]]:
+    """Name each project after its file or, where that says nothing, its folder."""
+    listed = list(projects)
+    stems = [
+        f"project {n}" if isinstance(project, Project) else Path(project).stem for n, project in enumerate(listed, 1)
+    ]
+    return [
+        (
+            Path(project).absolute().parent.name
+            if not isinstance(project, Project) and stems.count(stem) > 1
+            else stem,
+            project,
+        )
+        for stem, project in zip(stems, listed, strict=True)
+    ]
+
+
+def jobs_of(
+    projects: ProjectLike | Iterable[ProjectLike] | Mapping[str, ProjectLike],
+    scenarios: Mapping[str, Mapping[str, Any]] | None,
+) -> list[Job]:
+    """Return the runs in order, each base before its scenarios, with a folder name that is safe and its own."""
+    projects = [projects] if isinstance(projects, Project | str | Path) else projects
+    named = list(projects.items()) if isinstance(projects, Mapping) else _named(projects)
+    jobs: list[Job] = []
+
+    def add(name: str, project: ProjectLike, overrides: Mapping[str, Any], base: str | None) -> str:
+        stem = folder = re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "run"
+        taken, number = _RESERVED | {job.folder.casefold() for job in jobs}, 1
+        while folder.casefold() in taken:
+            number += 1
+            folder = f"{stem}_{number}"
+        jobs.append(Job(name, folder, project, overrides, base))
+        return folder
+
+    for name, project in named:
+        project, own = (project, {}) if isinstance(project, Project) else _read_scenarios(Path(project))
+        changes, prefix = {**own, **(scenarios or {})}, f"{name} " if len(named) > 1 else ""
+        base = add(prefix + BASE if changes else str(name), project, {}, None)
+        for scenario, overrides in changes.items():
+            add(f"{prefix}{scenario}", project, overrides, base)
+    return jobs
+
+
+DONE, BAD_INPUT, FAILED = "done", "bad input", "failed"
+
+#: The cumulative counts of the summary: (quantity, indicator, from this level up).
+_COUNTS = [
+    *(("people", "lden", level) for level in (55, 65, 75)),
+    *(("people", "lnight", level) for level in (50, 60)),
+    *(("area_km2", "lden", level) for level in (55, 65, 75)),
+]
+_COUNT_NAMES = [f"{quantity}_{indicator}_{level}" for quantity, indicator, level in _COUNTS]
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    table, record = result.exposure, result.record
+    counts = [
+        table[quantity][(table["indicator"] == name) & (table["low_db"] >= level)].sum()
+        for quantity, name, level in _COUNTS
+    ]
+    return {
+        "receivers": record["receivers"]["total"],
+        "warnings": len(record["warnings"]),
+        "cpu_s": record["timings"]["cpu_s"],
+        "population": record["population"],
+        **dict(zip(_COUNT_NAMES, counts, strict=True)),
+    }
+
+
+def _run_job(
+    job: Job, out: Path, rows: Mapping[str, dict[str, Any]], overrides: Mapping[str, Any] | None, **options: Any
+) -> dict[str, Any]:
+    """Return a job's row of the summary. Whatever goes wrong in it goes no further."""
+    row: dict[str, Any] = {"name": job.name, "status": DONE, "folder": job.folder, "message": ""}
+    try:
+        for name in FILES if job.base else ():
+            (out / job.folder / name).unlink(missing_ok=True)  # they compare earlier runs
+        result = run(job.project, out / job.folder, overrides={**(overrides or {}), **job.overrides}, **options)
+        row |= _figures(result)
+        if job.base and rows[job.base]["status"] == DONE:
+            row["message"] = " ".join(compare(out / job.base, result, result.folder).warnings)
+            row |= {f"{name}_change": row[name] - rows[job.base][name] for name in _COUNT_NAMES}
+        elif job.base:
+            row["message"] = "It is not compared, since its base failed."
+    except InputError as error:
+        row |= {"status": BAD_INPUT, "message": str(error)}
+    except Exception as error:
+        row |= {"status": FAILED, "message": f"{type(error).__name__}: {error}"}
+    return row
+
+
+def batch(
+    projects: ProjectLike | Iterable[ProjectLike] | Mapping[str, ProjectLike],
+    out: str | Path = "results",
+    *,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Listener | None = None,
+) -> pd.DataFrame:
+    """Run projects or scenario files, each into a folder within `out`, and return the summary that is written there.
+
+    `scenarios` gives the overrides of each scenario by its name. A run that fails gets its `status` and `message` in
+    the summary, and the others go on.
+    """
+    jobs = jobs_of(projects, scenarios)
+    rows: dict[str, dict[str, Any]] = {}
+    varied = {job.base for job in jobs}
+    with output_folder(Path(out)) as folder:
+        for number, job in enumerate(jobs, 1):
+            if progress:
+                progress({"event": "job", "name": job.name, "message": f"Run {number} of {len(jobs)}: {job.name}"})
+            attenuation = folder.path / "attenuation" if job.base or job.folder in varied else None
+            options = {"workers": workers, "scheduler": scheduler, "progress": progress, "attenuation": attenuation}
+            rows[job.folder] = _run_job(job, folder.path, rows, overrides, **options)
+        summary = pd.DataFrame(list(rows.values()) or {"name": [], "status": [], "folder": [], "message": []})
+        summary["message"] = summary.pop("message")
+        write_csv(folder.staging / "summary.csv", summary)
+        write_xlsx(folder.staging / "summary.xlsx", {"summary": summary})
+        folder.publish("summary.csv")
+    return summary

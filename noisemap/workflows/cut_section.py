@@ -1,0 +1,226 @@
+"""The vertical section of a project between two points, in the format of `noisemap section`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from engine.bands import OCTAVES_NOMINAL_HZ
+from engine.ground_factor import HARD_SIGMA, sigma_from_g
+from engine.impedance import MATERIALS, DelanyBazley, Material
+from engine.integration.driver import Solver
+from engine.integration.profiles import section_of
+from engine.pathfinder.scene import PATH
+from engine.profile import Profile
+from gis_io.crs import LOCAL, parse_crs
+from gis_io.errors import InputError
+from gis_io.geometry import holders
+from gis_io.problems import Problems
+from noisemap.config.loading import ProjectLike, given_settings
+from noisemap.config.project import Project
+from noisemap.inputs.elevation import Surface
+from noisemap.inputs.heights import TALLEST_M
+from noisemap.inputs.load import load_study
+from noisemap.inputs.study import GroundKind, Study
+from noisemap.propagation.accuracy import acoustics_of, effort_for
+from noisemap.propagation.reference.quantise import barrier_at
+from noisemap.propagation.tiles import window_for
+from noisemap.receivers.blocks import SPOT, bounds_of
+from noisemap.weather.load import climate_of
+from noisemap.workflows.describe import load_scene, open_layers, working_crs_of
+from noisemap.workflows.sections.solve import WAVE_SOLVERS, solver_names
+
+#: The favourable weather of a map with default settings, as the keys of a section.
+DOWNWIND = {"weather": {"a": 0.4, "b": 0.04}, "favourable": 1}
+
+_SHORTEST_M, _LONGEST_M = 0.5, 20_000.0
+#: The keys of a project that shape a section.
+_SCENE = ("roads", "buildings", "barriers", "ground", "terrain", "periods", "limits")
+_PROBE = "start of the line"
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A section as `solve_sections` takes it, and what needs attention in the layers round it."""
+
+    section: dict[str, Any]
+    warnings: list[str]
+
+
+def cut_section(
+    project: ProjectLike,
+    start: tuple[float, float],
+    end: tuple[float, float],
+    *,
+    crs: str | int | None = None,
+    source_height: float = 0.05,
+    receiver_height: float = 4.0,
+    solvers: Sequence[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> Cut:
+    """Cut a project's terrain, ground, buildings and barriers from a source at `start` to a receiver at `end`.
+
+    The points are in `crs`, by default the working CRS, and their heights are above the ground. The section is that of
+    a map's direct path, in still air. Its surfaces are those that the project's engine sees, unless `solvers` call for
+    others. A project file needs no roads or sources. Raises `InputError` for bad input.
+    """
+    if not np.isfinite([*start, *end]).all():
+        raise InputError("--from and --to must each be two numbers.")
+    for option, height in (("--source-height", source_height), ("--receiver-height", receiver_height)):
+        if not 0.01 <= height <= TALLEST_M:
+            raise InputError(f"{option} is {height:g}, but it must be from 0.01 to {TALLEST_M:g} m.")
+    settings = load_scene(project, overrides)
+    ends, working = _placed(settings, gpd.GeoSeries(shapely.points([start, end])), crs)
+    length = abs(ends[1] - ends[0])
+    if not _SHORTEST_M <= length <= _LONGEST_M:
+        raise InputError(
+            f"The line is {length:,.1f} m long, but a section must be from {_SHORTEST_M:g} to {_LONGEST_M:,.0f} m. "
+            "Check its ends and their CRS."
+        )
+    problems, engine = Problems(), _engine_for(solvers, settings.engine)
+    study = load_study(_probed(settings, ends, working, source_height, engine), problems)
+    if not problems.errors:
+        _check_ends(study, ends, (source_height, receiver_height))
+        _check_terrain(study.surface, ends, problems)
+    if problems.errors:
+        raise InputError("\n".join(problems.errors))
+    profile = _profile(study, ends[1], receiver_height)
+    name = f"{ends[0].real:.0f} {ends[0].imag:.0f} to {ends[1].real:.0f} {ends[1].imag:.0f}"
+    table = _table(profile, [_surface(kind, engine) for kind in study.grounds.items])
+    for screen in table["screens"] if engine == "reference" else ():
+        screen |= _device(study, ends, screen)
+    return Cut({"name": name, **table}, problems.warnings)
+
+
+def _engine_for(solvers: Sequence[str], engine: str) -> str:
+    """Return the engine whose view of the ground and the barriers suits some solvers. `engine` is the project's."""
+    names = set(solver_names(solvers)) if solvers else set()
+    if names.intersection(WAVE_SOLVERS):
+        return "reference"
+    return names.pop() if len(names) == 1 else engine
+
+
+def _placed(project: Project, points: gpd.GeoSeries, crs: str | int | None) -> tuple[np.ndarray, CRS]:
+    """Return points as x + iy in the working CRS, and that CRS. Where no layer decides it, the points do."""
+    given, layers = None if crs is None else parse_crs(crs, "--crs"), open_layers(project)
+    if not layers and project.crs is None:
+        if given is None:
+            raise InputError("The project has no vector layer to take a CRS from. Give that of the points with --crs.")
+        layers = open_layers(Project(sources=[{"path": gpd.GeoDataFrame(geometry=points, crs=given)}]))
+    working = working_crs_of(project, layers)
+    if given is not None and LOCAL not in (given, working):
+        points = points.set_crs(given).to_crs(working)
+    if not np.isfinite([points.x, points.y]).all():
+        raise InputError("The line is nowhere on Earth. Check its ends and their CRS.")
+    return points.x.to_numpy() + 1j * points.y.to_numpy(), working
+
+
+def _probed(project: Project, ends: np.ndarray, crs: CRS, height: float, engine: str) -> Project:
+    """Return the project's scene round a line, with a point source at its start."""
+    line = shapely.linestrings(ends.real, ends.imag)
+    power = {f"HZ{band:.0f}": [0.0] for band in OCTAVES_NOMINAL_HZ}
+    probe = gpd.GeoDataFrame({"HEIGHT": [height], **power}, geometry=[shapely.get_point(line, 0)], crs=crs)
+    scene = {key: table for key, table in given_settings(project).items() if key in _SCENE}
+    return Project(
+        **scene,
+        engine="reference" if engine == "reference" else "cnossos",  # only that one takes a barrier's top
+        crs="local" if crs is LOCAL else crs,
+        sources=[{"path": probe, "group": _PROBE}],
+        receivers={"area": tuple(shapely.bounds(shapely.buffer(line, 1))), "facades": False},
+        propagation={"max_distance": min(line.length + 1, _LONGEST_M)},
+    )
+
+
+def _check_ends(study: Study, ends: np.ndarray, heights: tuple[float, float]) -> None:
+    """Refuse an end that is inside a building, and point out a line that no layer comes near."""
+    near, z = study.buildings.window(bounds_of(ends)), study.surface.elevation(ends) + heights
+    for end, building in zip(*holders(near["footprint"], ends), strict=True):
+        if near["roof"][building] >= z[end]:
+            where = f"building {near['id'][building]} of {study.buildings_source}"
+            study.problems.add("error", "", f"The line {('starts', 'ends')[end]} inside {where}. Move that end out.")
+    if study.surface.model is None and not (len(study.buildings) or len(study.barriers) or len(study.zones)):
+        message = "No building, barrier or ground zone is near the line, so the section is flat and uniform."
+        study.problems.add("warning", "", message)
+
+
+def _check_terrain(surface: Surface, ends: np.ndarray, problems: Problems) -> None:
+    holes, beyond = surface.coverage(np.linspace(ends[0], ends[1], 1000))
+    if (missed := float((holes | beyond).mean())) > 0.5:
+        problems.add("error", surface.source, f"it has no elevation along {missed:.0%} of the line. Check both CRSs.")
+    elif missed:
+        message = f"it has no elevation along {missed:.1%} of the line, which was filled from the terrain nearby."
+        problems.add("warning", surface.source, message)
+
+
+def _profile(study: Study, end: complex, height: float) -> Profile:
+    """Return the direct path from the probe to a receiver."""
+    # Every engine gets the same section, and this one is the quickest to set up.
+    study = replace(study, project=study.project.model_copy(update={"engine": "cnossos"}))
+    spot, path = np.zeros(1, SPOT), np.zeros(1, PATH)
+    spot["place"] = end
+    spot["z"] = height + study.surface.elevation(spot["place"])
+    window, placed = window_for(study, spot)
+    pieces = window.sources.pieces
+    (path["piece"],) = np.flatnonzero(pieces["a"] == pieces["b"])
+    acoustics, effort = acoustics_of(study, climate_of(study.project)), effort_for(study.project, "draft")
+    profile = section_of(Solver(acoustics, window.scene, window.sources, effort), placed, path, 0).profile
+    if not len(profile.vertices):
+        raise InputError("An end of the line is in a wall, or in a narrow gap between buildings. Move it out.")
+    return profile
+
+
+def _surface(kind: GroundKind, engine: str) -> Any:
+    """Return a ground as a section gives it. A zone may have both G and a material, and the engine chooses."""
+    material = kind.material
+    if engine == "cnossos":
+        return sigma_from_g(kind.g)
+    if isinstance(material, DelanyBazley) and math.isinf(material.thickness_m):
+        sigma = material.sigma_kpa_s_m2
+        return sigma if sigma > 1 else {"model": "delany_bazley", "sigma_kpa": sigma}
+    return _name_of(material)
+
+
+def _name_of(material: Material) -> str:
+    return next(name for name, named in MATERIALS.items() if named == material)
+
+
+def _device(study: Study, ends: np.ndarray, screen: dict[str, Any]) -> dict[str, Any]:
+    """Return the material and the top of the barrier behind a screen, as the reference engine takes them."""
+    heading, near = (ends[1] - ends[0]) / abs(ends[1] - ends[0]), study.barriers.window(bounds_of(ends))
+    surface, stretch = barrier_at(near, ends[0] + screen["x"] * heading, heading)
+    if surface < 0:
+        return {}
+    wall = study.walls.items[surface]
+    device: dict[str, Any] = {"material": _name_of(wall.material) if wall.material else "rigid"}
+    if top := wall.top:
+        top = top.stretched(stretch, screen["x"]) if top.is_flat else top
+        device["top"] = {"shape": top.shape, "width": round(top.width, 3)}
+        device["top"] |= {"material": _name_of(top.material)} if top.material else {}
+    return device
+
+
+def _table(profile: Profile, surfaces: list[Any]) -> dict[str, Any]:
+    """Return a profile to the millimetre. Its thin spikes become screens, which can be given a top or a material."""
+    points: list[tuple[float, float, Any]] = []
+    screens = []
+    for x, z, ground in profile.vertices.tolist():
+        x, z = round(x, 3), round(z, 3)
+        if len(points) > 1 and points[-2][:2] == (x, z) and points[-1][0] == x and points[-1][1] > z:
+            screens.append({"x": x, "height": round(points.pop()[1] - z, 3), "material": HARD_SIGMA})
+        if points and points[-1][:2] == (x, z):
+            points.pop()
+        points.append((x, z, surfaces[ground]))
+    xs, zs, grounds = map(list, zip(*points, strict=True))
+    return {
+        "x": xs,
+        "z": zs,
+        "ground": grounds[:-1],
+        "screens": screens,
+        "source_height": round(profile.source_height, 3),
+        "receiver_height": round(profile.receiver_height, 3),
+    }

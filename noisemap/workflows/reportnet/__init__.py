@@ -1,0 +1,1 @@
+"""The GeoPackages of Reportnet's data flow DF4_8, strategic noise maps."""

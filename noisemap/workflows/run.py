@@ -1,0 +1,150 @@
+"""A run from start to finish."""
+
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from gis_io.errors import InputError
+from gis_io.output_folder import OutputFolder, output_folder
+from noisemap.checks.prepare import PROBLEMS_FILE, Prepared, prepare, room_needed
+from noisemap.config.loading import ProjectLike, default_output, load_project, resolved_settings
+from noisemap.config.project import Project
+from noisemap.outputs.metadata import FORMAT, input_hashes, input_paths, read_record, versions, write_record
+from noisemap.outputs.result import Result
+from noisemap.outputs.weather import write_weather
+from noisemap.outputs.writer import Writer
+from noisemap.progress import Listener, Progress
+from noisemap.propagation.accuracy import acoustics_of, effort_for
+from noisemap.propagation.cache import Stores, TileStore
+from noisemap.propagation.error_estimate import SelfCheck
+from noisemap.propagation.tiles import BlockTiles, Means, Tally
+from noisemap.propagation.workers import Threads, start_workers
+from noisemap.receivers.blocks import Plan
+
+
+def run(
+    project: ProjectLike,
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    attenuation: str | Path | None = None,
+    progress: Listener | None = None,
+) -> Result:
+    """Map a project, given as a `Project` or as the path of its file.
+
+    Results go to `out`, by default the folder `results` beside the file. Tiles that an earlier run left there are
+    used again if their inputs are unchanged. `overrides` replaces keys, as in {"propagation.reflections": 0}.
+    `workers` is the number of threads, or `scheduler` the address of a Dask cluster. In the folder `attenuation`, runs
+    that differ only in traffic share their propagation. `progress` is called with a dictionary for each event.
+    Raises `InputError` for bad input, and leaves earlier results intact if it fails.
+    """
+    settings, tracker = load_project(project, overrides), Progress(progress)
+    with output_folder(Path(out) if out else default_output(project)) as folder:
+        tracker.stage("read", "Reading and checking the input")
+        prepared = prepare(settings, folder)
+        with closing(start_workers(workers, scheduler)) as pool:
+            return _map(prepared, folder, pool, attenuation, tracker, progress)
+
+
+def _by_engineering(
+    prepared: Prepared, writer: Writer, stores: Stores, workers: Threads, progress: Progress
+) -> tuple[Tally, dict[str, Any]]:
+    """Compute all blocks, and return what was done and what run.json should say of it."""
+    study, total = prepared.plan.study, prepared.counts.total
+    progress.stage("compute", f"Computing {total:,} receivers")
+    progress.expect(total)
+    means = Means(
+        study,
+        acoustics_of(study, prepared.climate),
+        effort_for(study.project, study.project.propagation.accuracy),
+        workers,
+        stores.tiles,
+        TileStore(stores.attenuation, ".attenuation") if stores.attenuation else None,
+    )
+    self_check = SelfCheck(means, total, progress.started_cpu_s)
+    _compute(prepared.plan, means, self_check, writer, progress)
+    return means.tally, {"error": self_check.summary()}
+
+
+def _map(
+    prepared: Prepared,
+    folder: OutputFolder,
+    workers: Threads,
+    attenuation: str | Path | None,
+    progress: Progress,
+    listener: Listener | None,
+) -> Result:
+    """Compute a prepared project, and publish its files."""
+    study, counts = prepared.plan.study, prepared.counts
+    progress.warn(study.problems.warnings)
+    folder.require_room(room_needed(counts))
+    inputs, writer = input_hashes(study.project), Writer(prepared.plan, folder.staging)
+    stores = Stores(folder.path, TileStore(folder.path / "tiles", ".tile"), Path(attenuation) if attenuation else None)
+    if study.project.engine == "reference":
+        from noisemap.propagation.reference.blocks import by_waves
+
+        tally, facts = by_waves(prepared, writer, stores, workers, progress, listener)
+    else:
+        tally, facts = _by_engineering(prepared, writer, stores, workers, progress)
+
+    progress.stage("write", "Writing the results")
+    written = writer.finish(prepared.climate.facts.get("note", ""))
+    weather = write_weather(prepared.climate, study.project, folder.staging)
+    progress.warn(study.problems.warnings)
+    progress.stage("done", "Done")
+    record = {
+        "format": FORMAT,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions(),
+        "settings": resolved_settings(study.project),
+        "crs": study.crs.to_string(),
+        "inputs": inputs,
+        "warnings": study.problems.warnings,
+        "receivers": {name: getattr(counts, name) for name in ("grid", "points", "facades", "total")},
+        **written,
+        "weather": weather,
+        **facts,
+        "tiles": {**asdict(tally), "cpu_s": round(tally.cpu_s, 3), "workers": workers.count},
+        "timings": progress.timings | {"cpu_s": round(progress.timings["cpu_s"] + workers.helpers_cpu_s, 3)},
+    }
+    writer.present(record)
+    _publish(folder, record, study.project)
+    stores.tiles.prune()
+    return Result(folder.path)
+
+
+def _compute(plan: Plan, means: Means, self_check: SelfCheck, writer: Writer, progress: Progress) -> None:
+    """Solve block after block. While the workers are busy, the last block is written and the next is made ready."""
+    blocks = (BlockTiles(means, plan.block(key)) for key in plan.keys)
+    finished, current = None, next(blocks, None)
+    while current:
+        progress.advance(current.start(), computed=False)
+        if finished:
+            writer.add(finished.block, finished.energy)
+        following = next(blocks, None)
+        current.finish(progress.advance)
+        self_check.sample(current)
+        finished, current = current, following
+    if finished:
+        writer.add(finished.block, finished.energy)
+
+
+def _publish(folder: OutputFolder, record: dict[str, Any], project: Project) -> None:
+    """Replace the files of an earlier run, and remove those of them that this run does not make."""
+    record["outputs"] = sorted({"run.json", *(path.name for path in folder.staging.iterdir() if path.is_file())})
+    write_record(folder.staging, record)
+    outdated = [PROBLEMS_FILE]
+    with suppress(InputError):
+        outdated += read_record(folder.path).get("outputs", [])
+    inputs = {path.resolve() for path in input_paths(project)}
+    if clash := [name for name in record["outputs"] + outdated if (folder.path / name).resolve() in inputs]:
+        raise InputError(
+            f"{folder.path / clash[0]}: it is an input, and the results would replace it. Choose another "
+            "folder with --out."
+        )
+    folder.publish("run.json", outdated)
