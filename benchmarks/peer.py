@@ -11,7 +11,7 @@ from benchmarks.measure import row
 from benchmarks.places import LORIENT, lorient
 from engine.bands import OCTAVES_NOMINAL_HZ
 from noisemap.checks.prepare import prepare
-from tests.quick import quick_levels
+from tests.helpers.quick import quick_levels
 
 PEER = pd.read_csv(LORIENT / "peer_levels.csv")
 

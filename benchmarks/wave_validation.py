@@ -7,8 +7,8 @@ import sys
 
 import numpy as np
 
-from tests.reference.pairs import PAIRS, differences_db
-from tests.reference.truth import TARGETS, errors_db
+from tests.helpers.exact_solutions import TARGETS, errors_db
+from tests.helpers.solver_pairs import PAIRS, differences_db
 
 
 def _print_row(*cells: object) -> None:

@@ -17,10 +17,10 @@ from shapely import Point, box
 
 import noisemap
 from noisemap.indicators import LDEN
-from tests.command import noisemap_command
+from tests.helpers.command import noisemap_command
+from tests.helpers.quick import quick_levels
+from tests.helpers.scenes import CRS, EAST, INDICATORS, NORTH, layer, lines, write_dem
 from tests.qgis.profiles import needs_qgis, still_running
-from tests.quick import quick_levels
-from tests.scenes import CRS, EAST, INDICATORS, NORTH, layer, lines, write_dem
 
 pytestmark = needs_qgis
 

@@ -12,8 +12,8 @@ from shapely import box
 import noisemap
 from noisemap.cli import app
 from noisemap.workflows.init.guess_layers import ROLES
+from tests.helpers.scenes import CRS, EAST, NORTH, layer, lines, write_dem
 from tests.qgis.profiles import needs_qgis
-from tests.scenes import CRS, EAST, NORTH, layer, lines, write_dem
 
 pytestmark = needs_qgis
 

@@ -1,0 +1,37 @@
+"""Levels from the readers, the cutter and the kernels, without the time that writing files takes."""
+
+import numpy as np
+
+from engine.integration.driver import Solver
+from noisemap.checks.prepare import prepare
+from noisemap.indicators import LDEN, levels_db
+from noisemap.propagation.accuracy import acoustics_of, effort_for
+from noisemap.propagation.tiles import window_for
+from tests.helpers.scenes import project_at
+
+
+def quick_levels(project):
+    """Return the four indicators at a project's own receivers."""
+    prepared = prepare(project)
+    plan, study = prepared.plan, prepared.plan.study
+    spots = np.concatenate([(block := plan.block(key)).spots[block.to_solve] for key in plan.keys])
+    levels = np.full((len(study.points.places), 4), np.nan)
+    if spots.size:
+        window, placed = window_for(study, spots)
+        effort = effort_for(project, project.propagation.accuracy)
+        energy = (
+            Solver(acoustics_of(study, prepared.climate), window.scene, window.sources, effort).solve(placed).energy
+        )
+        assert np.isfinite(energy).all()
+        levels[spots["owner"]] = levels_db(energy.sum(axis=1), project.periods.hours)
+    return levels
+
+
+def quick_lden(points, **settings):
+    return quick_levels(project_at(points, **settings))[:, LDEN]
+
+
+def compile_engines():
+    """Fill the cache, so that parallel test workers do not each compile the same kernels."""
+    for engine in ("harmonoise", "cnossos"):
+        quick_lden([(0, 10)], engine=engine)
