@@ -90,7 +90,7 @@ def errors_db(case):
     A path that exists on one side only counts as an infinite error.
     """
     prepared = prepare(project_of(case))
-    paths = trace(prepared, prepared.plan.block(prepared.plan.keys[0]).spots).paths
+    paths = trace(prepared, prepared.blocks.block(prepared.blocks.keys[0]).points).paths
     energy = paths["transfer"] * paths["length"][:, None, None] * 10 ** (np.array(case["source"]["lw_db"]) / 10)
     names = np.where(
         paths["order"] > 0, "reflection", np.array(["direct", "left", "right", "left", "right"])[paths["route"]]

@@ -9,7 +9,7 @@ import numpy as np
 
 import noisemap
 from engine.integration.driver import Solver
-from engine.pathfinder.scene import Placed
+from engine.pathfinder.scene import ReceiverArrays
 from noisemap.checks.prepare import prepare
 from noisemap.indicators import LDEN, levels_db
 from noisemap.propagation.accuracy import acoustics_of, effort_for
@@ -48,13 +48,17 @@ def sampled_lden(settings, count, overrides=None):
     """Return Lden at the first `count` of a fixed shuffle of a project's outdoor receivers."""
     project = noisemap.load_project(noisemap.Project(**settings), overrides)
     prepared = prepare(project)
-    plan = prepared.plan
-    spots = np.concatenate([(block := plan.block(key)).spots[block.to_solve] for key in plan.keys])
-    window, placed = window_for(plan.study, np.random.default_rng(1).permutation(spots)[:count])
-    acoustics, effort = acoustics_of(plan.study, prepared.climate), effort_for(project, project.propagation.accuracy)
+    blocks = prepared.blocks
+    points = np.concatenate([(block := blocks.block(key)).points[block.to_solve] for key in blocks.keys])
+    window, placed = window_for(blocks.study, np.random.default_rng(1).permutation(points)[:count])
+    acoustics, effort = acoustics_of(blocks.study, prepared.climate), effort_for(project, project.propagation.accuracy)
 
     def solve(receivers):
-        return Solver(acoustics, window.scene, window.sources, effort).solve(Placed(receivers, placed.held_by)).energy
+        return (
+            Solver(acoustics, window.scene, window.sources, effort)
+            .solve(ReceiverArrays(receivers, placed.containing_regions))
+            .energy
+        )
 
     with ThreadPoolExecutor(2) as pool:
         energy = np.concatenate(list(pool.map(solve, np.array_split(placed.receivers, 8))))

@@ -36,8 +36,10 @@ def sampled_as_the_peer_does(reflections, position):
     """Return our Lden at one receiver, from point sources spaced at half their road's distance, as the peer's are."""
     project = like_for_like("cnossos", reflections)
     receiver, roads = project.receivers.path[position : position + 1], gpd.read_file(LORIENT / "ROADS2.shp")
-    study = prepare(project).plan.study
-    power = {record["owner"][1]: record["piece"]["power"] for records in study.pieces.by_cell() for record in records}
+    study = prepare(project).blocks.study
+    power = {
+        record["owner"][1]: record["segment"]["power"] for records in study.segments.by_cell() for record in records
+    }
     names, rows = [f"HZ{period}{band:.0f}" for period in "DEN" for band in OCTAVES_NOMINAL_HZ], []
     for feature, line in roads.geometry.force_2d().items():
         count = math.ceil(line.length / max(1, math.hypot(line.distance(receiver.geometry.iloc[0]), 4) / 2))

@@ -60,7 +60,10 @@ def measure(folder: Path) -> None:
     check_sources(study)
     checked, peak_mb = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     assert not problems.errors, problems.errors
-    km = sum(np.abs(records["piece"]["b"] - records["piece"]["a"]).sum() for records in study.pieces.by_cell()) / 1000
+    km = (
+        sum(np.abs(records["segment"]["b"] - records["segment"]["a"]).sum() for records in study.segments.by_cell())
+        / 1000
+    )
     print(
         f"{len(study.buildings):,} buildings, {km:,.0f} km: reading {read - start:.1f} s, "
         f"checking sources {checked - read:.1f} s, peak {peak_mb:.0f} MB"

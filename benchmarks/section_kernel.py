@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.bands import THIRDS_HZ
 from engine.harmonoise.method import solve
-from engine.harmonoise.parameters import EXTRA_POINTS, POINT, make_model
+from engine.harmonoise.parameters import EXTRA_POINTS, POINT, make_parameters
 from engine.impedance import DelanyBazley
 from engine.profile import profile_from_arrays
 
@@ -45,7 +45,7 @@ def _seconds(repeat, times):
 def ours(case):
     admittance = np.array([DelanyBazley(sigma).admittance(THIRDS_HZ) for sigma in case["ground"]])
     options = {key: case.get(key, 0) for key in ("turbulence", "source_height_sd", "receiver_height_sd")}
-    model, size = make_model(THIRDS_HZ, admittance, np.zeros((0, 27)), **options), len(case["x"])
+    model, size = make_parameters(THIRDS_HZ, admittance, np.zeros((0, 27)), **options), len(case["x"])
     profile = profile_from_arrays(case["x"], case["z"], case["source_height"], case["receiver_height"])
     scratch = np.zeros(size + EXTRA_POINTS, POINT), np.zeros(size, int), np.zeros((4, 32), np.float32)
     return _seconds(

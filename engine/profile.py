@@ -15,7 +15,7 @@ VERTEX = record_type(x="f8", z="f8", ground="i8")
 MIRROR = record_type(x="f8", top="f8", surface="i8")
 
 
-class Profile(NamedTuple):
+class PathProfile(NamedTuple):
     """An unfolded vertical section, with the source above the first vertex and the receiver above the last.
 
     x never decreases. The ground line runs over roofs, with a vertical step at a facade; a thin screen is three
@@ -28,24 +28,28 @@ class Profile(NamedTuple):
     receiver_height: float
 
 
+#: The name under which released scripts import it.
+Profile = PathProfile
+
+
 def profile_from_arrays(
     x: Sequence[float] | np.ndarray,
     z: Sequence[float] | np.ndarray,
     source_height: float,
     receiver_height: float,
     mirrors: Sequence[Sequence[Any]] = (),
-) -> Profile:
+) -> PathProfile:
     """Return a profile in which segment k has ground k and mirror k, given as (x, top, ...), has surface k."""
     vertices = np.zeros(len(x), VERTEX)
     vertices["x"], vertices["z"], vertices["ground"] = x, z, np.minimum(np.arange(len(x)), len(x) - 2)
     if len(x) < 2 or np.any(np.diff(vertices["x"]) < 0) or vertices["x"][-1] <= vertices["x"][0]:
         raise ValueError("x must run from the source to the receiver and never decrease")
     walls = np.array(sorted((wall[0], wall[1], k) for k, wall in enumerate(mirrors)), MIRROR)
-    return Profile(vertices, walls, float(source_height), float(receiver_height))
+    return PathProfile(vertices, walls, float(source_height), float(receiver_height))
 
 
 @inline
-def path_point(profile: Profile, k: int) -> complex:
+def path_point(profile: PathProfile, k: int) -> complex:
     """Return vertex k as x + iz, or the source or the receiver in place of the two end vertices."""
     vertex = profile.vertices[k]
     z = vertex.z
@@ -57,7 +61,7 @@ def path_point(profile: Profile, k: int) -> complex:
 
 
 @kernel
-def stretch_string(profile: Profile, curvature: float, hull: np.ndarray) -> int:
+def upper_convex_hull(profile: PathProfile, curvature: float, hull: np.ndarray) -> int:
     """Write to `hull` the vertices of a string stretched from source to receiver, and return their number.
 
     A positive curvature (1/m) bends the string like a downward-refracted ray.
@@ -82,7 +86,7 @@ def stretch_string(profile: Profile, curvature: float, hull: np.ndarray) -> int:
 
 
 @inline
-def span_over(profile: Profile, hull: np.ndarray, x: float) -> int:
+def span_over(profile: PathProfile, hull: np.ndarray, x: float) -> int:
     """Return the index in `hull` at which the straight stretch of string above x begins."""
     span = 0
     while span < hull.size - 2 and profile.vertices[hull[span + 1]].x < x:

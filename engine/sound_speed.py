@@ -11,7 +11,7 @@ from engine.bands import SOUND_SPEED_M_S
 ROUGHNESS_M = 0.1
 
 
-class Profile(ABC):
+class SoundSpeedProfile(ABC):
     """A state of the air. Profiles are immutable and hashable."""
 
     @abstractmethod
@@ -29,7 +29,7 @@ class Profile(ABC):
 
 
 @dataclass(frozen=True)
-class LogLinear(Profile):
+class LogLinear(SoundSpeedProfile):
     """c = 340 + a ln(1 + z/0.1) + b z (the report's equation 2.5). By default all of a and b is wind."""
 
     a: float = 0.0
@@ -62,7 +62,7 @@ def _log_linear(a: float, b: float, heights_m: ArrayLike) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class SpeedTable(Profile):
+class SpeedTable(SoundSpeedProfile):
     """Speeds at ascending heights, linear between them and constant beyond.
 
     `winds_m_s` is the part of each speed that is wind; by default it is all of the change from the lowest height.
@@ -82,7 +82,7 @@ class SpeedTable(Profile):
 
 
 @dataclass(frozen=True)
-class SpeedField(Profile):
+class SpeedField(SoundSpeedProfile):
     """c(x, z) as `speeds_m_s[x][height]`, bilinear and constant beyond the table. As a profile it is the mean row."""
 
     x_m: tuple[float, ...]
@@ -92,7 +92,7 @@ class SpeedField(Profile):
     def speed(self, heights_m: ArrayLike) -> np.ndarray:
         return np.interp(np.asarray(heights_m, float), self.heights_m, np.mean(self.speeds_m_s, axis=0))
 
-    def profiles(self) -> list[Profile]:
+    def profiles(self) -> list[SoundSpeedProfile]:
         """Return a dozen of its rows, spread along x."""
         return [SpeedTable(self.heights_m, row) for row in self.speeds_m_s[:: len(self.x_m) // 12 + 1]]
 
@@ -103,7 +103,7 @@ class SpeedField(Profile):
 
 
 def linearise(
-    profile: Profile, frequency_hz: float, distance_m: float, source_height_m: float, receiver_height_m: float
+    profile: SoundSpeedProfile, frequency_hz: float, distance_m: float, source_height_m: float, receiver_height_m: float
 ) -> LogLinear:
     """Return the linear profile with the mean gradient across the path's Fresnel volume.
 

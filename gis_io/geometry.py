@@ -42,7 +42,7 @@ def simple_parts(geometries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return parts[filled], owners[filled]
 
 
-def only(geometries: np.ndarray, dimension: int) -> np.ndarray:
+def parts_of_dimension(geometries: np.ndarray, dimension: int) -> np.ndarray:
     """Return the parts of one dimension that have a size, as one geometry per input or None."""
     result = np.full(len(geometries), None, object)
     simple = shapely.get_type_id(geometries) <= shapely.GeometryType.POLYGON
@@ -95,9 +95,9 @@ def _made_valid(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _of_kinds(geometries: np.ndarray, dimensions: tuple[int, ...]) -> np.ndarray:
-    result = only(geometries, dimensions[0])
+    result = parts_of_dimension(geometries, dimensions[0])
     for dimension in dimensions[1:]:
-        parts = only(geometries, dimension)
+        parts = parts_of_dimension(geometries, dimension)
         both = ~shapely.is_missing(result) & ~shapely.is_missing(parts)
         parts[both] = shapely.geometrycollections(np.column_stack([result[both], parts[both]]))
         result = np.where(shapely.is_missing(parts), result, parts)
@@ -115,7 +115,7 @@ def repair(geometries: np.ndarray, fields: Fields, dimensions: tuple[int, ...], 
     if rims:
         areas = shapely.get_dimensions(geometries) == POLYGONS
         fields.report("repaired", areas, "a polygon where a line is expected; its outline is used.")
-        geometries[areas] = shapely.boundary(only(geometries[areas], POLYGONS))
+        geometries[areas] = shapely.boundary(parts_of_dimension(geometries[areas], POLYGONS))
     found = shapely.get_dimensions(geometries)
     invalid = (found == POLYGONS) & ~shapely.is_valid(geometries)
     geometries[invalid], solid = _made_valid(geometries[invalid])
@@ -170,7 +170,7 @@ def rings_of(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rings, owners[inner]
 
 
-def counting(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def repeat_indices(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each position repeated its count of times, and 0, 1, 2... within each repeat."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(owners.size) - (np.cumsum(counts) - counts)[owners]
@@ -179,7 +179,7 @@ def counting(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def divided(segments: Segments, longest_m: float) -> Segments:
     """Return segments cut into equal parts no longer than a limit."""
     counts = np.ceil(np.abs(segments.b - segments.a) / longest_m - 1e-9).astype(int).clip(1)
-    owners, number = counting(counts)
+    owners, number = repeat_indices(counts)
     whole, start, end = segments.take(owners), number / counts[owners], (number + 1) / counts[owners]
     return Segments(
         whole.a + (whole.b - whole.a) * start,
@@ -202,16 +202,16 @@ def segment_bounds(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.column_stack([x[0], y[0], x[1], y[1]])
 
 
-def holders(polygons: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def containing_polygons(polygons: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return every pair of a place and a polygon that holds it, by position, in order of place."""
     polygon, place = shapely.STRtree(shapely.points(places.real, places.imag)).query(polygons, "intersects")
     order = np.lexsort((polygon, place))
     return place[order], polygon[order]
 
 
-def smallest_holder(polygons: np.ndarray, places: np.ndarray) -> np.ndarray:
+def smallest_containing_polygon(polygons: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return the position of the smallest polygon that holds each place, or -1."""
-    place, polygon = holders(polygons, places)
+    place, polygon = containing_polygons(polygons, places)
     order = np.argsort(-shapely.area(polygons)[polygon], kind="stable")
     result = np.full(len(places), -1)
     result[place[order]] = polygon[order]

@@ -16,7 +16,7 @@ CELL_M = 2000.0
 _MOST_IN_MEMORY = 100_000
 
 
-def shelf_type(*fields: tuple) -> np.dtype:
+def store_record_type(*fields: tuple) -> np.dtype:
     """Return a record type that a shelf can hold."""
     return np.dtype([("row", "i8"), ("bounds", "f8", 4), *fields])
 
@@ -28,7 +28,7 @@ def _packed(records: np.ndarray) -> tuple[dict[str, np.ndarray], list[str]]:
     return columns | {name: shapely.to_wkb(columns[name]) for name in shapes}, shapes
 
 
-class Shelf:
+class SpatialStore:
     """Records with `bounds`, read back by window and always in the order of their `row`."""
 
     def __init__(self, kind: np.dtype) -> None:

@@ -11,19 +11,19 @@ from engine.cnossos.diffraction import (
     retro_difference,
     wide_barrier_scale,
 )
-from engine.cnossos.ground import Stretch, fit_stretch, ground_factor, image
-from engine.cnossos.parameters import PER_WAVELENGTH, WAVELENGTH, Model, by_state
+from engine.cnossos.ground import MeanPlane, fit_mean_plane, ground_energy_ratio, image
+from engine.cnossos.parameters import PER_WAVELENGTH, WAVELENGTH, CnossosParameters, by_state
 from engine.compiler.jit import inline, kernel
 from engine.compiler.simd import Lanes, any_lane, load16, minimum, sqrt, where
 from engine.geometry import distance
-from engine.profile import Profile, path_point, span_over, stretch_string
+from engine.profile import PathProfile, path_point, span_over, upper_convex_hull
 
 _CAP = 10**2.5  # diffraction over the top attenuates by 25 dB at most
 
 
 @kernel
 def _differences(
-    profile: Profile, edges: Edges, near: Stretch, far: Stretch, curvature: float
+    profile: PathProfile, edges: Edges, near: MeanPlane, far: MeanPlane, curvature: float
 ) -> tuple[float, float, float, float]:
     """Return the path differences S-R, S'-R, S-R' and S'-R' over the same edges."""
     if edges.first == 0:
@@ -52,12 +52,17 @@ def _side(ground: Lanes, loss: Lanes, image_loss: Lanes, height: Lanes) -> tuple
 
 
 @kernel
-def _over_edges(model: Model, profile: Profile, h: Edges, f: Edges, curvature: float) -> tuple[Lanes, Lanes, Lanes]:
+def _over_edges(
+    parameters: CnossosParameters, profile: PathProfile, h: Edges, f: Edges, curvature: float
+) -> tuple[Lanes, Lanes, Lanes]:
     """Return the diffraction and ground factors of equation 2.5.30, and the lanes in which they apply."""
     end = profile.vertices.size - 1
-    near_h, far_h = fit_stretch(model.g, profile, 0, h.first), fit_stretch(model.g, profile, h.last, end)
-    near_f = near_h if f.first == h.first else fit_stretch(model.g, profile, 0, f.first)
-    far_f = far_h if f.last == h.last else fit_stretch(model.g, profile, f.last, end)
+    near_h, far_h = (
+        fit_mean_plane(parameters.g, profile, 0, h.first),
+        fit_mean_plane(parameters.g, profile, h.last, end),
+    )
+    near_f = near_h if f.first == h.first else fit_mean_plane(parameters.g, profile, 0, f.first)
+    far_f = far_h if f.last == h.last else fit_mean_plane(parameters.g, profile, f.last, end)
     dh, df = _differences(profile, h, near_h, far_h, 0.0), _differences(profile, f, near_f, far_f, curvature)
     delta, both = by_state(dh[0], df[0]), by_state(dh[3], df[3])
     wavelength = load16(WAVELENGTH)
@@ -68,23 +73,27 @@ def _over_edges(model: Model, profile: Profile, h: Edges, f: Edges, curvature: f
     loss = diffraction_loss(scale, delta)
     source_loss = diffraction_loss(scale, by_state(dh[1], df[1]))
     receiver_loss = diffraction_loss(scale, by_state(dh[2], df[2]))
-    near_ground = ground_factor(near_h, near_f, model.g[profile.vertices[0].ground])
+    near_ground = ground_energy_ratio(near_h, near_f, parameters.g[profile.vertices[0].ground])
     near, source_image = _side(near_ground, loss, source_loss, by_state(near_h.zs, near_f.zs))
-    far, receiver_image = _side(ground_factor(far_h, far_f, -1.0), loss, receiver_loss, by_state(far_h.zr, far_f.zr))
+    far, receiver_image = _side(
+        ground_energy_ratio(far_h, far_f, -1.0), loss, receiver_loss, by_state(far_h.zr, far_f.zr)
+    )
     loss = where(source_image, source_loss, where(receiver_image, receiver_loss, loss))
     loss = where(source_image & receiver_image, diffraction_loss(scale, both), loss)
     return 1.0 / minimum(loss, _CAP), near * far, applies
 
 
 @kernel
-def whole_ground(model: Model, profile: Profile) -> Lanes:
+def whole_ground(parameters: CnossosParameters, profile: PathProfile) -> Lanes:
     """Return the ground factor of a path taken as one stretch."""
-    whole = fit_stretch(model.g, profile, 0, profile.vertices.size - 1)
-    return ground_factor(whole, whole, model.g[profile.vertices[0].ground])
+    whole = fit_mean_plane(parameters.g, profile, 0, profile.vertices.size - 1)
+    return ground_energy_ratio(whole, whole, parameters.g[profile.vertices[0].ground])
 
 
 @inline
-def _wall_factor(model: Model, profile: Profile, hull_h: np.ndarray, hull_f: np.ndarray, curvature: float) -> Lanes:
+def _wall_factor(
+    parameters: CnossosParameters, profile: PathProfile, hull_h: np.ndarray, hull_f: np.ndarray, curvature: float
+) -> Lanes:
     """Return the share that the walls reflect: absorption and retro-diffraction (equations 2.5.35 and 2.5.37)."""
     factor = by_state(1.0, 1.0)
     for k in range(profile.mirrors.size):
@@ -94,35 +103,39 @@ def _wall_factor(model: Model, profile: Profile, hull_h: np.ndarray, hull_f: np.
             retro_difference(profile, hull_f[span_over(profile, hull_f, wall.x) :], wall.x, wall.top, curvature),
         )
         loss = diffraction_loss(40.0 * load16(PER_WAVELENGTH), delta)
-        factor = factor * load16(model.reflectance[wall.surface]) / loss
+        factor = factor * load16(parameters.reflectance[wall.surface]) / loss
     return factor
 
 
 @kernel
-def path_factors(model: Model, profile: Profile, scratch: np.ndarray) -> tuple[Lanes, Lanes, Lanes]:
+def path_factors(
+    parameters: CnossosParameters, profile: PathProfile, scratch: np.ndarray
+) -> tuple[Lanes, Lanes, Lanes]:
     """Return the factors by which diffraction, ground and walls multiply the free-field energy.
 
     `scratch` holds integers, twice as many as the profile has vertices.
     """
     size = profile.vertices.size
     curvature = favourable_curvature(distance(path_point(profile, 0), path_point(profile, size - 1)))
-    hull_h = scratch[: stretch_string(profile, 0.0, scratch)]
-    hull_f = scratch[size : size + stretch_string(profile, curvature, scratch[size:])]
-    walls = _wall_factor(model, profile, hull_h, hull_f, curvature)
+    hull_h = scratch[: upper_convex_hull(profile, 0.0, scratch)]
+    hull_f = scratch[size : size + upper_convex_hull(profile, curvature, scratch[size:])]
+    walls = _wall_factor(parameters, profile, hull_h, hull_f, curvature)
     one = by_state(1.0, 1.0)
     if not any_lane(walls > 0.0):
         return one, one, walls
     h, f = find_edges(profile, hull_h, 0.0), find_edges(profile, hull_f, curvature)
     if h.first == 0 and f.first == 0:
-        return one, whole_ground(model, profile), walls
-    diffraction, ground, applies = _over_edges(model, profile, h, f, curvature)
+        return one, whole_ground(parameters, profile), walls
+    diffraction, ground, applies = _over_edges(parameters, profile, h, f, curvature)
     if any_lane(~applies):
-        return where(applies, diffraction, 1.0), where(applies, ground, whole_ground(model, profile)), walls
+        return where(applies, diffraction, 1.0), where(applies, ground, whole_ground(parameters, profile)), walls
     return diffraction, ground, walls
 
 
 @kernel
-def lateral_factors(model: Model, profile: Profile, delta: float, between: float) -> tuple[Lanes, Lanes]:
+def lateral_factors(
+    parameters: CnossosParameters, profile: PathProfile, delta: float, between: float
+) -> tuple[Lanes, Lanes]:
     """Return the diffraction and ground factors of a route round vertical edges (equations 2.5.33 and 2.5.34)."""
     loss = diffraction_loss(wide_barrier_scale(by_state(between, between)), by_state(delta, delta))
-    return 1.0 / loss, whole_ground(model, profile)
+    return 1.0 / loss, whole_ground(parameters, profile)

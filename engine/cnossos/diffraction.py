@@ -9,7 +9,7 @@ from engine.cnossos.parameters import PER_WAVELENGTH, WAVELENGTH
 from engine.compiler.jit import inline, kernel
 from engine.compiler.simd import Lanes, load16, maximum, where
 from engine.geometry import cross, distance
-from engine.profile import Profile, path_point
+from engine.profile import PathProfile, path_point
 
 
 class Edges(NamedTuple):
@@ -53,7 +53,7 @@ def _is_crest(vertices: np.ndarray, k: int) -> bool:
 
 
 @kernel
-def find_edges(profile: Profile, hull: np.ndarray, curvature: float) -> Edges:
+def find_edges(profile: PathProfile, hull: np.ndarray, curvature: float) -> Edges:
     """Return the inner vertices of the string or, if it is free, the crest that comes nearest to it."""
     if hull.size > 2:
         between = 0.0
@@ -86,7 +86,7 @@ def diffraction_loss(scale: Lanes, delta: Lanes) -> Lanes:
 
 
 @inline
-def retro_difference(profile: Profile, span: np.ndarray, x: float, top: float, curvature: float) -> float:
+def retro_difference(profile: PathProfile, span: np.ndarray, x: float, top: float, curvature: float) -> float:
     """Return delta' at the top of a reflecting wall (equation 2.5.36), or inf if the ray passes above it."""
     p, q, wall = path_point(profile, span[0]), path_point(profile, span[1]), complex(x, top)
     sag = 0.5 * curvature * (x - p.real) * (q.real - x)

@@ -8,10 +8,10 @@ import numpy as np
 from engine.cnossos.parameters import PER_WAVELENGTH, W_FACTORS, by_state
 from engine.compiler.jit import inline, kernel
 from engine.compiler.simd import Lanes, energy, exp, load16, log, minimum, sqrt, where
-from engine.profile import Profile, path_point
+from engine.profile import PathProfile, path_point
 
 
-class Stretch(NamedTuple):
+class MeanPlane(NamedTuple):
     """The ground between two points of a path, seen from its mean plane."""
 
     slope: float
@@ -22,13 +22,13 @@ class Stretch(NamedTuple):
 
 
 @kernel
-def fit_stretch(g: np.ndarray, profile: Profile, i: int, j: int) -> Stretch:
+def fit_mean_plane(g: np.ndarray, profile: PathProfile, i: int, j: int) -> MeanPlane:
     """Fit the ground line from vertex i to j by continuous least squares (equations 2.5.2 to 2.5.4)."""
     vertices = profile.vertices
     start, end = path_point(profile, i), path_point(profile, j)
     width, middle, base = end.real - start.real, 0.5 * (start.real + end.real), vertices[i].z
     if width < 1e-6:
-        return Stretch(0.0, start.imag - base, end.imag - vertices[j].z, 1e-3, g[vertices[i].ground])
+        return MeanPlane(0.0, start.imag - base, end.imag - vertices[j].z, 1e-3, g[vertices[i].ground])
     area = moment = soft = 0.0
     for k in range(i, j):
         x0, x1 = vertices[k].x - middle, vertices[k + 1].x - middle
@@ -39,7 +39,7 @@ def fit_stretch(g: np.ndarray, profile: Profile, i: int, j: int) -> Stretch:
     per_width = 1 / width
     slope, centre = 2 * moment * per_width**3, base + 0.5 * area * per_width
     cosine = 1 / math.sqrt(1 + slope * slope)
-    return Stretch(
+    return MeanPlane(
         slope,
         (start.imag - centre + 0.5 * slope * width) * cosine,
         (end.imag - centre - 0.5 * slope * width) * cosine,
@@ -49,13 +49,13 @@ def fit_stretch(g: np.ndarray, profile: Profile, i: int, j: int) -> Stretch:
 
 
 @inline
-def image(stretch: Stretch, point: complex, height: float) -> complex:
+def image(stretch: MeanPlane, point: complex, height: float) -> complex:
     """Return the mirror image, in the mean plane, of a point at a given height above it."""
     return point + complex(stretch.slope, -1.0) * (2 * height / math.sqrt(1 + stretch.slope**2))
 
 
 @inline
-def _heights(stretch: Stretch, g_source: float) -> tuple[float, float, float, float]:
+def _heights(stretch: MeanPlane, g_source: float) -> tuple[float, float, float, float]:
     """Return zs, zr, q = dp / 30(zs + zr) and G'path (equation 2.5.14). A negative `g_source` leaves Gpath alone."""
     zs, zr = max(stretch.zs, 0.0), max(stretch.zr, 0.0)
     q = stretch.dp / (30 * max(zs + zr, 1e-3))
@@ -75,7 +75,7 @@ def _interference(gw: Lanes, dp: Lanes, zs: Lanes, zr: Lanes) -> Lanes:
 
 
 @kernel
-def ground_factor(homogeneous: Stretch, favourable: Stretch, g_source: float) -> Lanes:
+def ground_energy_ratio(homogeneous: MeanPlane, favourable: MeanPlane, g_source: float) -> Lanes:
     """Return 10^(-Aground/10) (equations 2.5.15 to 2.5.20). `g_source` is negative behind the last edge."""
     zs_h, zr_h, _, g_h = _heights(homogeneous, g_source)
     zs, zr, q, g_f = _heights(favourable, g_source)

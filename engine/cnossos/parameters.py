@@ -18,16 +18,16 @@ W_FACTORS = np.array([0.0185 * _F**2.5, _F**1.5, 1300 * _F**0.75], np.float32)
 _FAVOURABLE = np.repeat(np.array([0, 1], np.float32), 8)
 
 
-class Model(NamedTuple):
+class CnossosParameters(NamedTuple):
     """Everything about a calculation that is not geometry."""
 
     g: np.ndarray  # ground factor of each numbered ground
     reflectance: np.ndarray  # 1 - alpha of each numbered wall surface, by lane
 
 
-def make_model(g: np.ndarray, absorption: np.ndarray) -> Model:
+def make_parameters(g: np.ndarray, absorption: np.ndarray) -> CnossosParameters:
     """Tabulate a model. `absorption` is [wall surfaces, octaves]."""
-    return Model(np.array(g, float), np.ascontiguousarray(np.tile(1 - absorption, 2), np.float32))
+    return CnossosParameters(np.array(g, float), np.ascontiguousarray(np.tile(1 - absorption, 2), np.float32))
 
 
 @inline

@@ -10,9 +10,9 @@ from engine.geometry import cross, distance
 from engine.harmonoise.diffraction import diffracted
 from engine.harmonoise.fresnel import ellipse_share
 from engine.harmonoise.ground import ON_LINE_M, detour, ground_db
-from engine.harmonoise.parameters import Model
+from engine.harmonoise.parameters import HarmonoiseParameters
 from engine.harmonoise.refraction import refract
-from engine.profile import Profile, path_point, span_over, stretch_string
+from engine.profile import PathProfile, path_point, span_over, upper_convex_hull
 
 
 @inline
@@ -30,12 +30,14 @@ def _main_edge(points: np.ndarray, i: int, j: int) -> int:
 
 
 @kernel
-def terms_db(model: Model, profile: Profile, curvature: float, scratch: np.ndarray) -> tuple[Lanes, Lanes]:
+def terms_db(
+    parameters: HarmonoiseParameters, profile: PathProfile, curvature: float, scratch: np.ndarray
+) -> tuple[Lanes, Lanes]:
     """Return the sums of the diffraction terms and of the ground terms (equation 6), positive for louder.
 
     `scratch` is of type POINT, and EXTRA_POINTS longer than the profile.
     """
-    settings = model.settings[0]
+    settings = parameters.settings[0]
     points = scratch[: refract(profile, curvature, scratch)]
     diffraction = ground = 0.0 * load32(settings.frequency)
     i, depth = 0, 1
@@ -48,23 +50,23 @@ def terms_db(model: Model, profile: Profile, curvature: float, scratch: np.ndarr
             points[depth].pending = edge
             depth += 1
         else:
-            ground = ground + ground_db(settings, model.grounds, points, i, j)
+            ground = ground + ground_db(settings, parameters.grounds, points, i, j)
             i, depth = j, depth - 1
     return diffraction, ground
 
 
 @kernel
-def mirror_factor(model: Model, profile: Profile, scratch: np.ndarray) -> Lanes:
+def mirror_factor(parameters: HarmonoiseParameters, profile: PathProfile, scratch: np.ndarray) -> Lanes:
     """Return the share of energy that the walls of an image plane reflect.
 
     The paper leaves this open. Each wall gives (1 - alpha) w^2, w being the share of a Fresnel zone round the
     stretched string that lies below its top.
     """
-    wavelength = load32(model.settings[0].wavelength)
+    wavelength = load32(parameters.settings[0].wavelength)
     factor = 1.0 + 0.0 * wavelength
     if profile.mirrors.size == 0:
         return factor
-    hull = scratch[: stretch_string(profile, 0.0, scratch)]
+    hull = scratch[: upper_convex_hull(profile, 0.0, scratch)]
     for k in range(profile.mirrors.size):
         mirror = profile.mirrors[k]
         span = span_over(profile, hull, mirror.x)
@@ -77,12 +79,12 @@ def mirror_factor(model: Model, profile: Profile, scratch: np.ndarray) -> Lanes:
             whole += length
         radius = sqrt(wavelength * max(before * (whole - before) / (4 * whole), 1e-9))
         below_top = ellipse_share((mirror.top - start.imag - share * (end.imag - start.imag)) / radius)
-        factor = factor * load32(model.reflectance[mirror.surface]) * below_top * below_top
+        factor = factor * load32(parameters.reflectance[mirror.surface]) * below_top * below_top
     return factor
 
 
 @inline
-def scattered(model: Model, profile: Profile) -> Lanes:
+def scattered(parameters: HarmonoiseParameters, profile: PathProfile) -> Lanes:
     """Return the energy that turbulence scatters (equation 82). It counts on the direct plane only."""
     span = profile.vertices[-1].x - profile.vertices[0].x
-    return load32(model.settings[0].scattering) * (span if profile.mirrors.size == 0 else 0.0)
+    return load32(parameters.settings[0].scattering) * (span if profile.mirrors.size == 0 else 0.0)

@@ -10,18 +10,18 @@ from engine.compiler.records import record_type
 from engine.compiler.simd import any_lane, energy, load32, store
 from engine.geometry import distance
 from engine.harmonoise.excess import mirror_factor, scattered, terms_db
-from engine.harmonoise.parameters import Model
+from engine.harmonoise.parameters import HarmonoiseParameters
 from engine.harmonoise.refraction import ray_curvature, section_size_m
-from engine.profile import Profile, path_point
+from engine.profile import PathProfile, path_point
 
 #: A weather class, or several that bend one section alike, with its weight in each period.
 BEND = record_type(curvature="f8", weight=("f8", 3), chance="f8")
 
 
-class LongTerm(NamedTuple):
+class HarmonoiseState(NamedTuple):
     """A model with its climate and its scratch space."""
 
-    model: Model
+    parameters: HarmonoiseParameters
     air_db_per_m: np.ndarray  # by lane
     shapes: np.ndarray  # [source shapes, periods, lanes]: A-weighted power in each third, per unit in its octave
     classes: np.ndarray  # [classes, (a, b)]
@@ -33,7 +33,7 @@ class LongTerm(NamedTuple):
 
 
 @inline
-def _sort_classes(engine: LongTerm, profile: Profile, bearing: int) -> int:
+def _sort_classes(engine: HarmonoiseState, profile: PathProfile, bearing: int) -> int:
     """Fill `bends` in order of curvature, merging classes that have the same, and return their number."""
     span, size = profile.vertices[-1].x - profile.vertices[0].x, section_size_m(profile)
     bends, weights, count = engine.bends, engine.weights[bearing], 0
@@ -60,15 +60,15 @@ def _sort_classes(engine: LongTerm, profile: Profile, bearing: int) -> int:
 
 @kernel
 def transfer(
-    engine: LongTerm, profile: Profile, bearing: int, shape: int, draw: tuple[int, float], out: np.ndarray
+    engine: HarmonoiseState, profile: PathProfile, bearing: int, shape: int, draw: tuple[int, float], out: np.ndarray
 ) -> None:
     """Write the A-weighted energy at the receiver for 1 pW in each period and octave.
 
     `draw` is the most curvatures to solve, and a number from 0 to 1. Where there are more, that many are drawn at
     even steps of their weight, starting from the number, so the many paths of a line source share the classes out.
     """
-    walls = mirror_factor(engine.model, profile, engine.hull)
-    day = evening = night = scattered(engine.model, profile)
+    walls = mirror_factor(engine.parameters, profile, engine.hull)
+    day = evening = night = scattered(engine.parameters, profile)
     count = _sort_classes(engine, profile, bearing) if any_lane(walls > 0.0) else 0
     credit = draw[1]
     for k in range(count):
@@ -77,7 +77,7 @@ def transfer(
             times = math.floor(credit + bend.chance * draw[0]) / (bend.chance * draw[0])
             credit = (credit + bend.chance * draw[0]) % 1.0
         if times > 0:
-            diffraction, ground = terms_db(engine.model, profile, bend.curvature, engine.points)
+            diffraction, ground = terms_db(engine.parameters, profile, bend.curvature, engine.points)
             excess = energy(diffraction + ground) * walls * times
             day, evening, night = (
                 day + excess * bend.weight[0],

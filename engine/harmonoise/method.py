@@ -8,23 +8,29 @@ from engine.bands import THIRDS_HZ
 from engine.compiler.jit import entry
 from engine.compiler.simd import energy, store
 from engine.harmonoise.excess import mirror_factor, scattered, terms_db
-from engine.harmonoise.parameters import EXTRA_POINTS, LANES, POINT, Model, make_model
+from engine.harmonoise.parameters import EXTRA_POINTS, LANES, POINT, HarmonoiseParameters, make_parameters
 from engine.harmonoise.refraction import ray_curvature, section_size_m
-from engine.profile import Profile, profile_from_arrays
+from engine.profile import PathProfile, profile_from_arrays
 
 
 @entry
 def solve(
-    model: Model, profile: Profile, a: float, b: float, points: np.ndarray, hull: np.ndarray, out: np.ndarray
+    parameters: HarmonoiseParameters,
+    profile: PathProfile,
+    a: float,
+    b: float,
+    points: np.ndarray,
+    hull: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Write to the rows of `out`: the factors of diffraction, ground and walls, and the scattered energy."""
     span = profile.vertices[-1].x - profile.vertices[0].x
     curvature = ray_curvature(a, b, span, profile.source_height, profile.receiver_height, section_size_m(profile))
-    diffraction, ground = terms_db(model, profile, curvature, points)
+    diffraction, ground = terms_db(parameters, profile, curvature, points)
     store(out[0], energy(diffraction))
     store(out[1], energy(ground))
-    store(out[2], mirror_factor(model, profile, hull))
-    store(out[3], scattered(model, profile))
+    store(out[2], mirror_factor(parameters, profile, hull))
+    store(out[3], scattered(parameters, profile))
 
 
 def excess_db(
@@ -53,7 +59,7 @@ def excess_db(
     admittance = np.asarray(admittance, complex)
     if admittance.shape != (len(x) - 1, len(frequencies)):
         raise ValueError("admittance needs one row per segment and one column per frequency")
-    model = make_model(
+    parameters = make_parameters(
         frequencies,
         admittance,
         np.array([np.broadcast_to(wall[2], len(frequencies)) for wall in mirrors]).reshape(-1, len(frequencies)),
@@ -63,6 +69,6 @@ def excess_db(
         tones=tones,
     )
     out = np.empty((4, LANES), np.float32)
-    solve(model, profile, float(a), float(b), np.zeros(len(x) + EXTRA_POINTS, POINT), np.zeros(len(x), int), out)
+    solve(parameters, profile, float(a), float(b), np.zeros(len(x) + EXTRA_POINTS, POINT), np.zeros(len(x), int), out)
     with np.errstate(divide="ignore"):
         return 10 * np.log10(out[:3].prod(axis=0, dtype=float) + out[3])[: len(frequencies)]

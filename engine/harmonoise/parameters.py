@@ -45,7 +45,7 @@ POINT = record_type(
 )
 
 
-class Model(NamedTuple):
+class HarmonoiseParameters(NamedTuple):
     """Everything about a calculation that is not geometry."""
 
     settings: np.ndarray
@@ -58,7 +58,7 @@ def pad(spectra: np.ndarray) -> np.ndarray:
     return spectra[..., np.minimum(np.arange(LANES), spectra.shape[-1] - 1)]
 
 
-def make_model(
+def make_parameters(
     frequencies_hz: np.ndarray,
     admittance: np.ndarray,
     absorption: np.ndarray,
@@ -67,7 +67,7 @@ def make_model(
     source_height_sd: float = 0.0,
     receiver_height_sd: float = 0.0,
     tones: bool = False,
-) -> Model:
+) -> HarmonoiseParameters:
     """Tabulate a model. `admittance` is [grounds, frequencies] and `absorption` [wall surfaces, frequencies]."""
     if not 0 < len(frequencies_hz) <= LANES:
         raise ValueError(f"the Harmonoise kernel takes 1 to {LANES} frequencies at a time")
@@ -84,4 +84,4 @@ def make_model(
     grounds = np.zeros(len(admittance), GROUND)
     grounds["real"], grounds["imag"] = pad(admittance.real), pad(admittance.imag)
     grounds["rigid"] = ~admittance.any(axis=1)
-    return Model(settings, grounds, np.ascontiguousarray(1 - pad(absorption), np.float32))
+    return HarmonoiseParameters(settings, grounds, np.ascontiguousarray(1 - pad(absorption), np.float32))

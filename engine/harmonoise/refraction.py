@@ -7,7 +7,7 @@ import numpy as np
 from engine.bands import SOUND_SPEED_M_S
 from engine.compiler.jit import entry, inline, kernel
 from engine.geometry import distance
-from engine.profile import Profile, path_point
+from engine.profile import PathProfile, path_point
 
 #: The model needs x to increase, so the foot of a vertical face is set this far out.
 FACE_WIDTH_M = 0.02
@@ -16,7 +16,7 @@ LARGEST_BEND = 0.2
 
 
 @inline
-def section_size_m(profile: Profile) -> float:
+def section_size_m(profile: PathProfile) -> float:
     """Return the distance from source to receiver, or the height of the section if that is greater."""
     source, receiver = path_point(profile, 0), path_point(profile, profile.vertices.size - 1)
     low, high = min(source.imag, receiver.imag), max(source.imag, receiver.imag)
@@ -78,7 +78,7 @@ def _refine(vertices: np.ndarray, longest: float, points: np.ndarray) -> int:
 
 
 @kernel
-def refract(profile: Profile, curvature: float, points: np.ndarray) -> int:
+def refract(profile: PathProfile, curvature: float, points: np.ndarray) -> int:
     """Write the mapped ground line to `points` (equations 73 to 81) and return their number."""
     source, receiver = path_point(profile, 0), path_point(profile, profile.vertices.size - 1)
     span = receiver.real - source.real

@@ -15,27 +15,27 @@ from engine.compiler.simd import atan2
 from engine.geometry import BEARINGS, distance
 from engine.harmonoise import longterm as harmonoise
 from engine.pathfinder.lateral import LEFT_FAVOURABLE, lay_lateral, pierced_obstacles, terrain_blocks
-from engine.pathfinder.profile_builder import Bench, cut
+from engine.pathfinder.profile_builder import ProfileBuffers, build_profile
 from engine.pathfinder.reflections import apply_directivity, lay_route, source_stand
-from engine.pathfinder.scene import Scene, Sources
-from engine.profile import Profile, path_point, stretch_string
+from engine.pathfinder.scene import Scene, SourceArrays
+from engine.profile import PathProfile, path_point, upper_convex_hull
 
 
-class Site(NamedTuple):
+class ReceiverState(NamedTuple):
     """The receiver being solved."""
 
     receiver: Record
-    held_by: np.ndarray
+    containing_regions: np.ndarray
 
 
-def _engine_transfer(engine: Any, profile: Profile, bearing: int, shape: int, draw: tuple, out: np.ndarray) -> None:
-    module = cnossos if isinstance(engine, cnossos.LongTerm) else harmonoise
+def _engine_transfer(engine: Any, profile: PathProfile, bearing: int, shape: int, draw: tuple, out: np.ndarray) -> None:
+    module = cnossos if isinstance(engine, cnossos.CnossosState) else harmonoise
     module.transfer(engine, profile, bearing, shape, draw, out)
 
 
 @overload(_engine_transfer, jit_options={"_nrt": False, "forceinline": True, "pipeline_class": LinkOnly}, strict=False)
 def _compiled_transfer(engine: Any, profile: Any, bearing: Any, shape: Any, draw: Any, out: Any) -> Any:
-    chosen: Any = (cnossos if engine.bundle.instance_class is cnossos.LongTerm else harmonoise).transfer
+    chosen: Any = (cnossos if engine.bundle.instance_class is cnossos.CnossosState else harmonoise).transfer
     return lambda engine, profile, bearing, shape, draw, out: chosen(engine, profile, bearing, shape, draw, out)
 
 
@@ -54,88 +54,110 @@ def silence(path: Record) -> None:
 
 
 @kernel
-def cut_over_the_top(scene: Scene, piece: Record, site: Site, bench: Bench, path: Record) -> tuple[int, Profile]:
-    """Cut the section of a direct or reflected path. Returns what `cut` returns."""
-    size = lay_route(scene.edges, piece, path, site.receiver.at, bench.turns)
-    stand = source_stand(piece, path.share, bench.turns[size - 2].at - bench.turns[size - 1].at)
-    return cut(scene, bench, size, site.receiver, site.held_by, stand)
+def cut_over_the_top(
+    scene: Scene, segment: Record, site: ReceiverState, buffers: ProfileBuffers, path: Record
+) -> tuple[int, PathProfile]:
+    """Cut the section of a direct or reflected path. Returns what `build_profile` returns."""
+    size = lay_route(scene.edges, segment, path, site.receiver.at, buffers.turns)
+    stand = source_stand(segment, path.share, buffers.turns[size - 2].at - buffers.turns[size - 1].at)
+    return build_profile(scene, buffers, size, site.receiver, site.containing_regions, stand)
 
 
 @kernel
 def solve_path(
-    engine: Any, scene: Scene, sources: Sources, site: Site, bench: Bench, path: Record, draw: tuple[int, float]
+    engine: Any,
+    scene: Scene,
+    sources: SourceArrays,
+    site: ReceiverState,
+    buffers: ProfileBuffers,
+    path: Record,
+    draw: tuple[int, float],
 ) -> int:
     """Fill in the transfer of a direct or reflected path. Returns a negative status if the bench is too small."""
-    piece = sources.pieces[path.piece]
-    status, profile = cut_over_the_top(scene, piece, site, bench, path)
+    segment = sources.segments[path.segment]
+    status, profile = cut_over_the_top(scene, segment, site, buffers, path)
     if status <= 0:
         silence(path)
         return status
-    source = bench.turns[path.order + 1].at
-    _engine_transfer(engine, profile, _bearing(site.receiver.at - source), piece.shape, draw, path.transfer)
-    if piece.directivity >= 0:
-        stretch_string(profile, 0.0, engine.hull)
+    source = buffers.turns[path.order + 1].at
+    _engine_transfer(engine, profile, _bearing(site.receiver.at - source), segment.shape, draw, path.transfer)
+    if segment.directivity >= 0:
+        upper_convex_hull(profile, 0.0, engine.hull)
         ray = path_point(profile, engine.hull[1]) - path_point(profile, 0)
-        leaving, rise = bench.turns[path.order].at - source, ray.imag / max(ray.real, 1e-9)
-        apply_directivity(sources.directivity[piece.directivity], piece.axis, leaving, rise, path.transfer)
+        leaving, rise = buffers.turns[path.order].at - source, ray.imag / max(ray.real, 1e-9)
+        apply_directivity(sources.directivity[segment.directivity], segment.axis, leaving, rise, path.transfer)
     return status
 
 
 @kernel
 def cut_lateral(
-    scene: Scene, piece: Record, site: Site, bench: Bench, path: Record
-) -> tuple[int, Profile, tuple[float, float, float]]:
+    scene: Scene, segment: Record, site: ReceiverState, buffers: ProfileBuffers, path: Record
+) -> tuple[int, PathProfile, tuple[float, float, float]]:
     """Cut the section of a lateral route. Returns also the direct distance, the route's length and its e."""
-    status, profile = cut_over_the_top(scene, piece, site, bench, path)
+    status, profile = cut_over_the_top(scene, segment, site, buffers, path)
     if status <= 0:
         return status, profile, (0.0, 0.0, 0.0)
     source, receiver = path_point(profile, 0), path_point(profile, profile.vertices.size - 1)
-    ends, direct = (site.receiver.at, receiver.imag, bench.turns[1].at, source.imag), distance(source, receiver)
-    if terrain_blocks(bench.stations, ends):
+    ends, direct = (site.receiver.at, receiver.imag, buffers.turns[1].at, source.imag), distance(source, receiver)
+    if terrain_blocks(buffers.stations, ends):
         return 0, profile, (0.0, 0.0, 0.0)
     curvature = favourable_curvature(direct) if path.route >= LEFT_FAVOURABLE else 0.0
-    count = pierced_obstacles(scene.edges, bench.crossings[: status - 1], ends, curvature, bench.inside)
-    size, length, between = lay_lateral(scene.edges, bench.inside[:count], ends, path.route, bench.turns)
+    count = pierced_obstacles(scene.edges, buffers.crossings[: status - 1], ends, curvature, buffers.inside)
+    size, length, between = lay_lateral(scene.edges, buffers.inside[:count], ends, path.route, buffers.turns)
     if size <= 2:
         return min(size, 0), profile, (0.0, 0.0, 0.0)
-    status, profile = cut(scene, bench, size, site.receiver, site.held_by, source_stand(piece, 0.0, 1 + 0j))
+    status, profile = build_profile(
+        scene, buffers, size, site.receiver, site.containing_regions, source_stand(segment, 0.0, 1 + 0j)
+    )
     return (min(status, 0) if status <= 0 else size), profile, (direct, length, between)
 
 
 @kernel
 def _cnossos_lateral(
-    engine: Any, scene: Scene, sources: Sources, site: Site, bench: Bench, path: Record, reach: float
+    engine: Any,
+    scene: Scene,
+    sources: SourceArrays,
+    site: ReceiverState,
+    buffers: ProfileBuffers,
+    path: Record,
+    reach: float,
 ) -> int:
-    piece = sources.pieces[path.piece]
-    size, profile, lengths = cut_lateral(scene, piece, site, bench, path)
-    if size <= 0 or bench.turns[size - 1].s > reach:
+    segment = sources.segments[path.segment]
+    size, profile, lengths = cut_lateral(scene, segment, site, buffers, path)
+    if size <= 0 or buffers.turns[size - 1].s > reach:
         return min(size, 0)
-    bearing = _bearing(site.receiver.at - piece.a)
+    bearing = _bearing(site.receiver.at - segment.a)
     cnossos.lateral_transfer(engine, profile, bearing, lengths, path.route >= LEFT_FAVOURABLE, path.transfer)
-    if piece.directivity >= 0:
+    if segment.directivity >= 0:
         ray = path_point(profile, profile.vertices.size - 1) - path_point(profile, 0)
-        leaving = bench.turns[size - 2].at - piece.a
+        leaving = buffers.turns[size - 2].at - segment.a
         apply_directivity(
-            sources.directivity[piece.directivity], piece.axis, leaving, ray.imag / ray.real, path.transfer
+            sources.directivity[segment.directivity], segment.axis, leaving, ray.imag / ray.real, path.transfer
         )
     return size
 
 
 def solve_lateral(
-    engine: Any, scene: Scene, sources: Sources, site: Site, bench: Bench, path: Record, reach: float
+    engine: Any,
+    scene: Scene,
+    sources: SourceArrays,
+    site: ReceiverState,
+    buffers: ProfileBuffers,
+    path: Record,
+    reach: float,
 ) -> int:
     """Fill in the transfer of a lateral route. Returns 0 if the route or the engine has none, or a negative status."""
     return (
-        _cnossos_lateral(engine, scene, sources, site, bench, path, reach)
-        if isinstance(engine, cnossos.LongTerm)
+        _cnossos_lateral(engine, scene, sources, site, buffers, path, reach)
+        if isinstance(engine, cnossos.CnossosState)
         else 0
     )
 
 
 @overload(solve_lateral, jit_options={"_nrt": False, "forceinline": True, "pipeline_class": LinkOnly}, strict=False)
-def _compiled_lateral(engine: Any, scene: Any, sources: Any, site: Any, bench: Any, path: Any, reach: Any) -> Any:
-    if engine.bundle.instance_class is cnossos.LongTerm:
-        return lambda engine, scene, sources, site, bench, path, reach: _cnossos_lateral(
-            engine, scene, sources, site, bench, path, reach
+def _compiled_lateral(engine: Any, scene: Any, sources: Any, site: Any, buffers: Any, path: Any, reach: Any) -> Any:
+    if engine.bundle.instance_class is cnossos.CnossosState:
+        return lambda engine, scene, sources, site, buffers, path, reach: _cnossos_lateral(
+            engine, scene, sources, site, buffers, path, reach
         )
-    return lambda engine, scene, sources, site, bench, path, reach: 0
+    return lambda engine, scene, sources, site, buffers, path, reach: 0

@@ -8,16 +8,25 @@ import numpy as np
 from engine.compiler.by_reference import borrow
 from engine.compiler.jit import entry, inline, kernel
 from engine.compiler.records import Record
-from engine.integration.path import Site, solve_lateral, solve_path
-from engine.integration.sampling import Sampler, line_up, place, place_stratum, range_at, refine, run_end, start_strata
-from engine.pathfinder.beam_tracing import Scanner, Sweep, scan
+from engine.integration.path import ReceiverState, solve_lateral, solve_path
+from engine.integration.sampling import (
+    SampleBuffers,
+    build_cdf,
+    place,
+    place_stratum,
+    range_at,
+    refine,
+    run_end,
+    start_strata,
+)
+from engine.pathfinder.beam_tracing import BeamBuffers, BeamSettings, trace_beams
 from engine.pathfinder.lateral import LEFT_HOMOGENEOUS, RIGHT_FAVOURABLE
-from engine.pathfinder.profile_builder import Bench
-from engine.pathfinder.scene import OCTAVES, PERIODS, Index, Scene, Sources
+from engine.pathfinder.profile_builder import ProfileBuffers
+from engine.pathfinder.scene import OCTAVES, PERIODS, Scene, SourceArrays, SpatialIndex
 
 #: Statuses beyond those of the cutter.
 LOG_FULL, GAVE_UP = -4, -5
-#: Slots of `Tally.counts`. Another thread may set STOP.
+#: Slots of `Accumulators.counts`. Another thread may set STOP.
 SOLVED, LOGGED, STOP = range(3)
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -25,11 +34,11 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 ALL_WEATHER = 1 << 30
 
 
-class Effort(NamedTuple):
+class SamplingSettings(NamedTuple):
     """How hard to work on each receiver."""
 
-    lines: Sweep
-    points: Sweep
+    lines: BeamSettings
+    points: BeamSettings
     samples: int  # paths per group of line sources to start from; 0 to solve every candidate
     sparse_samples: int  # the same in a scene with few walls, where scatter would show as ripple along a barrier
     step: int  # when every candidate is solved: the most rays that one path stands for
@@ -38,15 +47,15 @@ class Effort(NamedTuple):
     lateral: bool
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's scratch space."""
 
-    bench: Bench
-    scanner: Scanner
-    sampler: Sampler
+    profile_buffers: ProfileBuffers
+    beam_buffers: BeamBuffers
+    sample_buffers: SampleBuffers
 
 
-class Tally(NamedTuple):
+class Accumulators(NamedTuple):
     """Where results go."""
 
     energy: np.ndarray  # [receivers, groups, periods]
@@ -55,10 +64,10 @@ class Tally(NamedTuple):
 
 
 @inline
-def _period_energy(path: Record, piece: Record, period: int) -> float:
+def _period_energy(path: Record, segment: Record, period: int) -> float:
     energy = 0.0
     for octave in range(OCTAVES):
-        energy += path.transfer[period, octave] * piece.power[period, octave]
+        energy += path.transfer[period, octave] * segment.power[period, octave]
     return energy * path.length
 
 
@@ -72,42 +81,42 @@ def _exists(path: Record) -> bool:
 
 
 @kernel
-def _count_in(path: Record, piece: Record, number: int, tally: Tally) -> int:
+def _count_in(path: Record, segment: Record, number: int, totals: Accumulators) -> int:
     """Add a solved path to a receiver's result, and return a status."""
     for period in range(PERIODS):
-        tally.energy[number, piece.group, period] += _period_energy(path, piece, period)
-    tally.counts[SOLVED] += 1
-    if tally.log.size > 0 and _exists(path):
-        if tally.counts[LOGGED] == tally.log.size:
+        totals.energy[number, segment.group, period] += _period_energy(path, segment, period)
+    totals.counts[SOLVED] += 1
+    if totals.log.size > 0 and _exists(path):
+        if totals.counts[LOGGED] == totals.log.size:
             return LOG_FULL
         path.receiver = number
-        tally.log[tally.counts[LOGGED]] = path
-        tally.counts[LOGGED] += 1
-    return GAVE_UP if tally.counts[STOP] else 0
+        totals.log[totals.counts[LOGGED]] = path
+        totals.counts[LOGGED] += 1
+    return GAVE_UP if totals.counts[STOP] else 0
 
 
 @kernel
-def _share_out(sources: Sources, sampler: Sampler, size: int) -> None:
+def _share_out(sources: SourceArrays, sample_buffers: SampleBuffers, size: int) -> None:
     """Set each solved stratum's length of source, and its largest share of any channel."""
-    scales = sampler.scales
+    scales = sample_buffers.scales
     for channel in range(scales.size):
         scales[channel] = 1e-300
     for k in range(size):
-        path, stratum, heard, power = sampler.paths[k], sampler.strata[k], 0.0, 1e-300
+        path, stratum, heard, power = sample_buffers.paths[k], sample_buffers.strata[k], 0.0, 1e-300
         path.length = stratum.density * stratum.width
-        piece = sources.pieces[path.piece]
+        segment = sources.segments[path.segment]
         for period in range(PERIODS):
-            heard += _period_energy(path, piece, period)
+            heard += _period_energy(path, segment, period)
         for channel in range(scales.size):
-            power += sources.loudness[path.piece, channel]
+            power += sources.a_weighted_power[path.segment, channel]
         stratum.share = heard / power
         for channel in range(scales.size):
-            scales[channel] += stratum.share * sources.loudness[path.piece, channel]
+            scales[channel] += stratum.share * sources.a_weighted_power[path.segment, channel]
     for k in range(size):
         largest = 0.0
         for channel in range(scales.size):
-            largest = max(largest, sources.loudness[sampler.paths[k].piece, channel] / scales[channel])
-        sampler.strata[k].share *= largest
+            largest = max(largest, sources.a_weighted_power[sample_buffers.paths[k].segment, channel] / scales[channel])
+        sample_buffers.strata[k].share *= largest
 
 
 @inline
@@ -125,30 +134,39 @@ def _is_plain_but_screened(roots: np.ndarray, candidates: np.ndarray) -> bool:
 
 @kernel
 def _solve_sample(
-    engine: Any, scene: Scene, sources: Sources, effort: Effort, site: Site, work: Work, number: int, tally: Tally
+    engine: Any,
+    scene: Scene,
+    sources: SourceArrays,
+    effort: SamplingSettings,
+    site: ReceiverState,
+    workspace: Workspace,
+    number: int,
+    totals: Accumulators,
 ) -> int:
     """Solve a weighted sample of the paths from line sources, refined until no path carries too much."""
-    sampler, beams = work.sampler, work.scanner.beams
-    count = scan(scene, sources, sources.lines, effort.lines, site.receiver, work.scanner, range(effort.lines.beams))
+    sample_buffers, beams = workspace.sample_buffers, workspace.beam_buffers.beams
+    count = trace_beams(
+        scene, sources, sources.lines, effort.lines, site.receiver, workspace.beam_buffers, range(effort.lines.beams)
+    )
     if count <= 0:
         return count
-    candidates = work.scanner.candidates[:count]
-    groups = (line_up(candidates, beams, sources.loudness, sampler) + PERIODS - 1) // PERIODS
+    candidates = workspace.beam_buffers.candidates[:count]
+    groups = (build_cdf(candidates, beams, sources.a_weighted_power, sample_buffers) + PERIODS - 1) // PERIODS
     plain = _is_plain_but_screened(beams[: effort.lines.beams], candidates)
     samples = effort.sparse_samples if plain else effort.samples
-    solved, size = 0, samples * min(groups, tally.energy.shape[1])
-    start_strata(sampler.strata, size)
+    solved, size = 0, samples * min(groups, totals.energy.shape[1])
+    start_strata(sample_buffers.strata, size)
     while solved < size:
         for k in range(solved, size):
-            place_stratum(k, sampler, candidates, beams, sources.pieces, not plain)
+            place_stratum(k, sample_buffers, candidates, beams, sources.segments, not plain)
             draw = (effort.weather_draws, (0.5 + k * _GOLDEN) % 1.0)
-            status = solve_path(engine, scene, sources, site, work.bench, sampler.paths[k], draw)
+            status = solve_path(engine, scene, sources, site, workspace.profile_buffers, sample_buffers.paths[k], draw)
             if status < 0:
                 return status
-        _share_out(sources, sampler, size)
-        solved, size = size, refine(sampler.strata, size, 1 / samples, effort.spike)
+        _share_out(sources, sample_buffers, size)
+        solved, size = size, refine(sample_buffers.strata, size, 1 / samples, effort.spike)
     for k in range(size):
-        status = _count_in(sampler.paths[k], sources.pieces[sampler.paths[k].piece], number, tally)
+        status = _count_in(sample_buffers.paths[k], sources.segments[sample_buffers.paths[k].segment], number, totals)
         if status < 0:
             return status
     return 0
@@ -158,34 +176,38 @@ def _solve_sample(
 def _solve_candidate(
     engine: Any,
     scene: Scene,
-    sources: Sources,
-    effort: Effort,
-    site: Site,
-    work: Work,
+    sources: SourceArrays,
+    effort: SamplingSettings,
+    site: ReceiverState,
+    workspace: Workspace,
     number: int,
-    tally: Tally,
+    totals: Accumulators,
     candidate: Record,
 ) -> int:
     """Solve the whole of a candidate, in steps of angle and of the logarithm of distance."""
-    path, piece = work.sampler.paths[0], sources.pieces[candidate.piece]
+    path, segment = workspace.sample_buffers.paths[0], sources.segments[candidate.segment]
     step_angle = 2 * math.pi / (effort.lines.beams * candidate.rays.size) * effort.step
-    draws = effort.weather_draws if piece.a != piece.b else ALL_WEATHER
+    draws = effort.weather_draws if segment.a != segment.b else ALL_WEATHER
     ray = end = int(candidate.u0)
     while end == int(candidate.u0) or end < candidate.u1:
         ray, end = end, run_end(candidate, end, effort.step)
         parts = 1 + int(abs(math.log(range_at(candidate, end) / range_at(candidate, ray))) / (4 * step_angle))
         for part in range(parts):
-            path.length = place(path, candidate, work.scanner.beams, piece, (ray, end), (part + 0.5) / parts) / parts
-            draw = (draws, tally.counts[SOLVED] * _GOLDEN % 1.0)
-            status = solve_path(engine, scene, sources, site, work.bench, path, draw)
-            status = status if status < 0 else _count_in(path, piece, number, tally)
+            path.length = (
+                place(path, candidate, workspace.beam_buffers.beams, segment, (ray, end), (part + 0.5) / parts) / parts
+            )
+            draw = (draws, totals.counts[SOLVED] * _GOLDEN % 1.0)
+            status = solve_path(engine, scene, sources, site, workspace.profile_buffers, path, draw)
+            status = status if status < 0 else _count_in(path, segment, number, totals)
             if status < 0:
                 return status
-    if effort.lateral and piece.a == piece.b and path.order == 0:
+    if effort.lateral and segment.a == segment.b and path.order == 0:
         for route in range(LEFT_HOMOGENEOUS, RIGHT_FAVOURABLE + 1):
             path.route = route
-            status = solve_lateral(engine, scene, sources, site, work.bench, path, effort.points.max_distance)
-            status = status if status <= 0 else _count_in(path, piece, number, tally)
+            status = solve_lateral(
+                engine, scene, sources, site, workspace.profile_buffers, path, effort.points.max_distance
+            )
+            status = status if status <= 0 else _count_in(path, segment, number, totals)
             if status < 0:
                 return status
     return 0
@@ -193,19 +215,28 @@ def _solve_candidate(
 
 @kernel
 def _solve_all(
-    engine: Any, scene: Scene, sources: Sources, effort: Effort, site: Site, work: Work, number: int, tally: Tally
+    engine: Any,
+    scene: Scene,
+    sources: SourceArrays,
+    effort: SamplingSettings,
+    site: ReceiverState,
+    workspace: Workspace,
+    number: int,
+    totals: Accumulators,
 ) -> int:
     """Solve every path from point sources, and from line sources too unless those are sampled."""
     for lines in range(1 if effort.samples > 0 else 2):
-        index: Index = sources.lines if lines else sources.points
-        sweep = effort.lines if lines else effort.points
-        for root in range(sweep.beams if index.entries.size else 0):
-            count = scan(scene, sources, index, sweep, site.receiver, work.scanner, range(root, root + 1))
+        index: SpatialIndex = sources.lines if lines else sources.points
+        settings = effort.lines if lines else effort.points
+        for root in range(settings.beams if index.entries.size else 0):
+            count = trace_beams(
+                scene, sources, index, settings, site.receiver, workspace.beam_buffers, range(root, root + 1)
+            )
             if count < 0:
                 return count
             for k in range(count):
-                candidate = work.scanner.candidates[k]
-                status = _solve_candidate(engine, scene, sources, effort, site, work, number, tally, candidate)
+                candidate = workspace.beam_buffers.candidates[k]
+                status = _solve_candidate(engine, scene, sources, effort, site, workspace, number, totals, candidate)
                 if status < 0:
                     return status
     return 0
@@ -213,18 +244,25 @@ def _solve_all(
 
 @kernel
 def _solve_receiver(
-    engine: Any, scene: Scene, sources: Sources, effort: Effort, site: Site, work: Work, number: int, tally: Tally
+    engine: Any,
+    scene: Scene,
+    sources: SourceArrays,
+    effort: SamplingSettings,
+    site: ReceiverState,
+    workspace: Workspace,
+    number: int,
+    totals: Accumulators,
 ) -> int:
     """Solve one receiver from scratch, and return a status. One that fails leaves nothing in the log."""
-    logged = tally.counts[LOGGED]
-    for group in range(tally.energy.shape[1]):
+    logged = totals.counts[LOGGED]
+    for group in range(totals.energy.shape[1]):
         for period in range(PERIODS):
-            tally.energy[number, group, period] = 0.0
-    status = _solve_all(engine, scene, sources, effort, site, work, number, tally)
+            totals.energy[number, group, period] = 0.0
+    status = _solve_all(engine, scene, sources, effort, site, workspace, number, totals)
     if status == 0 and effort.samples > 0 and sources.lines.entries.size > 0:
-        status = _solve_sample(engine, scene, sources, effort, site, work, number, tally)
+        status = _solve_sample(engine, scene, sources, effort, site, workspace, number, totals)
     if status < 0:
-        tally.counts[LOGGED] = logged
+        totals.counts[LOGGED] = logged
     return status
 
 
@@ -232,19 +270,21 @@ def _solve_receiver(
 def solve_receivers(
     engine: Any,
     scene: Scene,
-    sources: Sources,
-    effort: Effort,
+    sources: SourceArrays,
+    effort: SamplingSettings,
     receivers: np.ndarray,
-    held_by: np.ndarray,
+    containing_regions: np.ndarray,
     first: int,
-    work: Work,
-    tally: Tally,
+    workspace: Workspace,
+    totals: Accumulators,
 ) -> tuple[int, int]:
     """Solve the receivers from `first` on. Returns how many are done, and a negative status if that is not all."""
     engine_, scene_, sources_, effort_ = borrow(engine), borrow(scene), borrow(sources), borrow(effort)
-    work_, tally_ = borrow(work), borrow(tally)
+    work_, tally_ = borrow(workspace), borrow(totals)
     for number in range(first, receivers.size):
-        site = borrow(Site(receivers[number], held_by[receivers[number].first : receivers[number].end]))
+        site = borrow(
+            ReceiverState(receivers[number], containing_regions[receivers[number].first : receivers[number].end])
+        )
         status = _solve_receiver(engine_, scene_, sources_, effort_, site, work_, number, tally_)
         if status < 0:
             return number, status

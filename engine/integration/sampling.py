@@ -24,7 +24,7 @@ _DIGIT = 10
 _HEAVY = 2.5  # times the fair share
 
 
-class Sampler(NamedTuple):
+class SampleBuffers(NamedTuple):
     """Scratch space for sampling."""
 
     keys: np.ndarray  # [2, candidates]
@@ -35,9 +35,9 @@ class Sampler(NamedTuple):
     paths: np.ndarray  # one per stratum
 
 
-def make_sampler(candidates: int, channels: int, strata: int) -> Sampler:
+def allocate_sample_buffers(candidates: int, channels: int, strata: int) -> SampleBuffers:
     """Return room to sort a number of candidates and solve a number of strata."""
-    return Sampler(
+    return SampleBuffers(
         np.zeros((2, candidates), int),
         np.zeros(candidates),
         np.zeros(2**_DIGIT + 1, int),
@@ -63,37 +63,42 @@ def _sort_pass(source: np.ndarray, target: np.ndarray, counts: np.ndarray, shift
 
 
 @kernel
-def line_up(candidates: np.ndarray, beams: np.ndarray, loudness: np.ndarray, sampler: Sampler) -> int:
+def build_cdf(candidates: np.ndarray, beams: np.ndarray, a_weighted_power: np.ndarray, buffers: SampleBuffers) -> int:
     """Lay the candidates on the line, like next to like, and return the number of channels that have any sound.
 
     Every channel gets an equal part of the line, so a faint group of sources comes out as well as a loud one.
     """
-    size, scales = candidates.size, sampler.scales
+    size, scales = candidates.size, buffers.scales
     for channel in range(scales.size):
         scales[channel] = 0.0
-    keys, spare = sampler.keys[0, :size], sampler.keys[1, :size]
+    keys, spare = buffers.keys[0, :size], buffers.keys[1, :size]
     largest = 0
     for k in range(size):
         candidate = candidates[k]
         kind = 4 * beams[candidate.beam].order + (candidate.clear < 0.2) + (candidate.clear < 0.02)
-        keys[k] = ((kind * len(loudness) + candidate.piece) << 32) | k
+        keys[k] = ((kind * len(a_weighted_power) + candidate.segment) << 32) | k
         largest = max(largest, keys[k])
         for channel in range(scales.size):
-            scales[channel] += candidate.mass * loudness[candidate.piece, channel]
+            scales[channel] += candidate.estimated_energy * a_weighted_power[candidate.segment, channel]
     heard = 0
     for channel in range(scales.size):
         heard += scales[channel] > 0
         scales[channel] = 1 / scales[channel] if scales[channel] > 0 else 0.0
     for shift in range(32, 33 if largest >> (32 + 2 * _DIGIT) == 0 else 53, 2 * _DIGIT):
-        _sort_pass(keys, spare, sampler.counts, shift)
-        _sort_pass(spare, keys, sampler.counts, min(shift + _DIGIT, 63))
+        _sort_pass(keys, spare, buffers.counts, shift)
+        _sort_pass(spare, keys, buffers.counts, min(shift + _DIGIT, 63))
     position = 0.0
     for k in range(size):
         keys[k] &= 2**32 - 1
         candidate = candidates[keys[k]]
         for channel in range(scales.size):
-            position += candidate.mass * loudness[candidate.piece, channel] * scales[channel] / max(heard, 1)
-        sampler.reached[k] = position
+            position += (
+                candidate.estimated_energy
+                * a_weighted_power[candidate.segment, channel]
+                * scales[channel]
+                / max(heard, 1)
+            )
+        buffers.reached[k] = position
     return heard
 
 
@@ -114,7 +119,7 @@ def range_at(candidate: Record, u: float) -> float:
 
 @kernel
 def place(
-    path: Record, candidate: Record, beams: np.ndarray, piece: Record, rays: tuple[int, int], fraction: float
+    path: Record, candidate: Record, beams: np.ndarray, segment: Record, rays: tuple[int, int], fraction: float
 ) -> float:
     """Put a path's source a `fraction` of the way through a range of rays, in steps of equal spreading.
 
@@ -126,14 +131,14 @@ def place(
     span = candidate.share1 - candidate.share0
     path.share = candidate.share0 + span * (start + (end - start) * fraction * near * blend)
     beam = beams[candidate.beam]
-    path.piece, path.order, path.route = candidate.piece, beam.order, 0
+    path.segment, path.order, path.route = candidate.segment, beam.order, 0
     weight = candidate.weight
     while beam.order > 0:
         path.walls[beam.order - 1] = beam.wall
         beam = beams[beam.parent]
-    if piece.a == piece.b:
+    if segment.a == segment.b:
         return weight
-    return weight * distance(piece.a, piece.b) * abs(span) * (end - start) * near * far * blend * blend
+    return weight * distance(segment.a, segment.b) * abs(span) * (end - start) * near * far * blend * blend
 
 
 @inline
@@ -149,28 +154,32 @@ def _on_the_ray(candidate: Record, ray: int, fraction: float) -> float:
 
 @kernel
 def place_stratum(
-    number: int, sampler: Sampler, candidates: np.ndarray, beams: np.ndarray, pieces: np.ndarray, chinks: bool
+    number: int, buffers: SampleBuffers, candidates: np.ndarray, beams: np.ndarray, segments: np.ndarray, chinks: bool
 ) -> None:
     """Set the path and density of a stratum from its middle. `chinks` says whether the scene may have any."""
-    reached, stratum = sampler.reached[: candidates.size], sampler.strata[number]
+    reached, stratum = buffers.reached[: candidates.size], buffers.strata[number]
     position = stratum.middle * reached[-1]
     low, high = 0, reached.size - 1
     while low < high:
         half = (low + high) // 2
         low, high = (half + 1, high) if reached[half] <= position else (low, half)
     start = reached[low - 1] if low > 0 else 0.0
-    candidate = candidates[sampler.keys[0, low]]
-    mass_per_line = candidate.mass / (reached[low] - start)
-    left, ray = (position - start) * mass_per_line, int(candidate.u0)
+    candidate = candidates[buffers.keys[0, low]]
+    energy_per_line = candidate.estimated_energy / (reached[low] - start)
+    left, ray = (position - start) * energy_per_line, int(candidate.u0)
     while ray + 1 < min(candidate.u1, RAYS) and left >= candidate.rays[ray]:
         left -= candidate.rays[ray]
         ray += 1
-    mass = max(candidate.rays[ray], 1e-30)
-    fraction = min(left / mass, 1.0)
-    if chinks and mass < stratum.width * reached[-1] * mass_per_line and candidate.u0 < ray + 0.5 < candidate.u1:
+    estimated_energy = max(candidate.rays[ray], 1e-30)
+    fraction = min(left / estimated_energy, 1.0)
+    if (
+        chinks
+        and estimated_energy < stratum.width * reached[-1] * energy_per_line
+        and candidate.u0 < ray + 0.5 < candidate.u1
+    ):
         fraction = _on_the_ray(candidate, ray, fraction)
-    length = place(sampler.paths[number], candidate, beams, pieces[candidate.piece], (ray, ray + 1), fraction)
-    stratum.density = length * mass_per_line / mass * reached[-1]
+    length = place(buffers.paths[number], candidate, beams, segments[candidate.segment], (ray, ray + 1), fraction)
+    stratum.density = length * energy_per_line / estimated_energy * reached[-1]
 
 
 @inline

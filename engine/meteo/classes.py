@@ -23,7 +23,7 @@ def is_favourable(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     return np.multiply(a, _LOG_RISE) + np.multiply(b, 9) > 1e-9
 
 
-class Tally:
+class ClassHistogram:
     """Adds up the time that each class takes, by bearing of travel and period."""
 
     def __init__(self, bearings: int, periods: int) -> None:

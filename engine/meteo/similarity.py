@@ -6,7 +6,7 @@ Classes count from 0: stability S1 to S5, wind speed W1 to W5, and wind componen
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.meteo.classes import Tally
+from engine.meteo.classes import ClassHistogram
 from engine.meteo.profile_fit import LAPSE_K_PER_M, ZERO_C_K, adiabatic_speed_m_s
 from engine.sound_speed import ROUGHNESS_M
 
@@ -81,8 +81,8 @@ def wind_time(speed_m_s: np.ndarray, from_deg: np.ndarray, time: np.ndarray, bea
 
 
 def classify(time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Turn time by [period, stability, speed, component, bearing] into what `Tally.result` returns."""
-    tally = Tally(time.shape[-1], len(time))
+    """Turn time by [period, stability, speed, component, bearing] into what `ClassHistogram.result` returns."""
+    tally = ClassHistogram(time.shape[-1], len(time))
     thermal, wind = flux_profile(*np.indices((STABILITIES, SPEEDS, COMPONENTS)).reshape(3, -1, 1))
     for period, states in enumerate(time):
         tally.add(period, states.reshape(-1, time.shape[-1]), thermal, wind)

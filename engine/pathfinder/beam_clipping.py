@@ -12,27 +12,35 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.compiler.simd import load16, lowest_bit, maximum, minimum
 from engine.geometry import cross, dot
-from engine.pathfinder.scene import Grid, Index
-from engine.pathfinder.spatial_index import SIFTED, SLACK_M, cells_in_row, cover, from_corner, sifted, sketched
+from engine.pathfinder.scene import IndexGrid, SpatialIndex
+from engine.pathfinder.spatial_index import (
+    BATCH,
+    SLACK_M,
+    cells_in_row,
+    cover,
+    from_corner,
+    load_segments,
+    passing_bits,
+)
 
 #: A clipped segment in a beam's frame. End 0 has the lower s/t, and shares run along the whole segment.
 HIT = record_type(share0="f8", share1="f8", t0="f8", t1="f8", low="f8", high="f8", depth="f8", item="i8")
 
 
-class Catch(NamedTuple):
+class ClipBuffers(NamedTuple):
     """Scratch space for gathering."""
 
     spans: np.ndarray
-    sifted: np.ndarray  # entries that may lie in the beam
+    prefiltered: np.ndarray  # entries that may lie in the beam
     hits: np.ndarray  # sources, then walls
     order: np.ndarray  # the hits from near to far
     layers: np.ndarray
     seen: np.ndarray  # the last sifting that met each item; the final slot counts siftings
 
 
-def make_catch(grid: Grid, items: int) -> Catch:
-    """Return room for a beam that holds every edge and piece."""
-    return Catch(
+def allocate_clip_buffers(grid: IndexGrid, items: int) -> ClipBuffers:
+    """Return room for a beam that holds every edge and segment."""
+    return ClipBuffers(
         np.empty((grid.rows, 2)),
         np.zeros(items + 1, np.int32),
         np.zeros(items + 1, HIT),
@@ -49,26 +57,28 @@ def to_frame(beam: Record, point: complex) -> complex:
 
 
 @kernel
-def _sift(grid: Grid, index: Index, beam: Record, deepest: float, rows: tuple[int, int], catch: Catch) -> int:
+def _prefilter(
+    grid: IndexGrid, index: SpatialIndex, beam: Record, deepest: float, rows: tuple[int, int], buffers: ClipBuffers
+) -> int:
     """List one entry of each item that may lie in the beam, and return their number."""
-    spans, found, seen, size = catch.spans, catch.sifted, catch.seen, 0
-    first_cells, entries, sketch = index.start, index.entries, index.sketch
+    spans, found, seen, size = buffers.spans, buffers.prefiltered, buffers.seen, 0
+    first_cells, entries, coords_f32 = index.start, index.entries, index.coords_f32
     seen[-1] += 1
     stamp, apex, ahead = seen[-1], from_corner(grid, beam.apex), beam.ahead
     above_low, below_high = beam.across - ahead * beam.low, ahead * beam.high - beam.across
     for row in range(rows[0], rows[1]):
         low, high = cells_in_row(grid, spans, row)
-        for first in range(first_cells[low], first_cells[high], SIFTED):
-            a, b = sketched(sketch, first, apex)
+        for first in range(first_cells[low], first_cells[high], BATCH):
+            a, b = load_segments(coords_f32, first, apex)
             inside = minimum(
                 maximum(dot(above_low, a), dot(above_low, b)), maximum(dot(below_high, a), dot(below_high, b))
             )
             inside = minimum(inside, deepest - minimum(dot(ahead, a), dot(ahead, b)))
             step = b - a
-            facing = cross(a, step) * load16(sketch[4, first:]) <= SLACK_M * (
+            facing = cross(a, step) * load16(coords_f32[4, first:]) <= SLACK_M * (
                 abs(step.real) + abs(step.imag) + abs(a.real) + abs(a.imag)
             )
-            waiting = sifted((inside > -SLACK_M) & facing, first_cells[high] - first)
+            waiting = passing_bits((inside > -SLACK_M) & facing, first_cells[high] - first)
             while waiting:
                 k = first + lowest_bit(waiting)
                 waiting &= waiting - 1
@@ -101,13 +111,13 @@ def _within_reach(a: complex, b: complex, reach: float, first: float, last: floa
 
 @kernel
 def _clip(
-    index: Index, found: np.ndarray, beam: Record, limits: tuple[float, float], hits: np.ndarray
+    index: SpatialIndex, found: np.ndarray, beam: Record, limits: tuple[float, float], hits: np.ndarray
 ) -> tuple[int, float]:
     """Write the parts of the sifted entries that lie in the beam. Return their number and the greatest depth.
 
     `limits` are the reach, and the depth beyond which nothing matters.
     """
-    entries, one_sided, size, deepest = index.entries, index.sketch[4], 0, 0.0
+    entries, one_sided, size, deepest = index.entries, index.coords_f32[4], 0, 0.0
     low, high, window, mirrored = beam.low, beam.high, beam.window, beam.order > 0
     handed = cross(beam.ahead, beam.across)
     for k in found:
@@ -131,9 +141,9 @@ def _clip(
 
 
 @inline
-def _put_in_order(catch: Catch, emitting: int, size: int, reach: float) -> None:
+def _put_in_order(buffers: ClipBuffers, emitting: int, size: int, reach: float) -> None:
     """Sort the hits by depth: into layers first, and then one by one. A wall counts from its near end."""
-    hits, order, layers = catch.hits, catch.order, catch.layers[: 2 * size + 17]
+    hits, order, layers = buffers.hits, buffers.order, buffers.layers[: 2 * size + 17]
     for layer in range(layers.size):
         layers[layer] = 0
     scale = (layers.size - 2) / reach
@@ -168,8 +178,14 @@ def _near_depth(beam: Record, slope: float, reach: float) -> float:
 
 
 @kernel
-def gather(
-    grid: Grid, walls: Index, sources: Index, beam: Record, reach: float, reflect: bool, catch: Catch
+def clip_to_beam(
+    grid: IndexGrid,
+    walls: SpatialIndex,
+    sources: SpatialIndex,
+    beam: Record,
+    reach: float,
+    reflect: bool,
+    buffers: ClipBuffers,
 ) -> tuple[int, int]:
     """Find what lies in a beam. Returns the number of sources, and of all hits.
 
@@ -178,14 +194,14 @@ def gather(
     near = min(_near_depth(beam, beam.low, reach), _near_depth(beam, beam.high, reach))
     near_low, near_high = _corner(beam, beam.low, near), _corner(beam, beam.high, near)
     rows = cover(
-        grid, near_low, _corner(beam, beam.low, reach), _corner(beam, beam.high, reach), near_high, catch.spans
+        grid, near_low, _corner(beam, beam.low, reach), _corner(beam, beam.high, reach), near_high, buffers.spans
     )
-    found = catch.sifted[: _sift(grid, sources, beam, reach, rows, catch)]
-    emitting, deepest = _clip(sources, found, beam, (reach, reach), catch.hits)
+    found = buffers.prefiltered[: _prefilter(grid, sources, beam, reach, rows, buffers)]
+    emitting, deepest = _clip(sources, found, beam, (reach, reach), buffers.hits)
     if emitting == 0 and not reflect:
         return 0, 0
     deepest = reach if reflect else deepest
-    found = catch.sifted[: _sift(grid, walls, beam, deepest, rows, catch)]
-    size = emitting + _clip(walls, found, beam, (reach, deepest), catch.hits[emitting:])[0]
-    _put_in_order(catch, emitting, size, reach)
+    found = buffers.prefiltered[: _prefilter(grid, walls, beam, deepest, rows, buffers)]
+    size = emitting + _clip(walls, found, beam, (reach, deepest), buffers.hits[emitting:])[0]
+    _put_in_order(buffers, emitting, size, reach)
     return emitting, size

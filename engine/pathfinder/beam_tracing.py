@@ -14,9 +14,9 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.compiler.simd import Lanes, clip, maximum, sqrt, store, total, where
 from engine.geometry import cross, distance, dot, mirrored, unit
-from engine.pathfinder.beam_clipping import Catch, gather, make_catch, to_frame
+from engine.pathfinder.beam_clipping import ClipBuffers, allocate_clip_buffers, clip_to_beam, to_frame
 from engine.pathfinder.importance import (
-    HALF_PIECE_M,
+    HALF_SEGMENT_M,
     NEAR_ZONE_M,
     NO_OBSTACLE_Z,
     RAY_NUMBERS,
@@ -35,9 +35,9 @@ from engine.pathfinder.importance import (
     screened,
     string_height,
 )
-from engine.pathfinder.scene import Index, Scene, Sources
+from engine.pathfinder.scene import Scene, SourceArrays, SpatialIndex
 
-#: What `scan` returns when a buffer is too small.
+#: What `trace_beams` returns when a buffer is too small.
 BEAMS_FULL, CANDIDATES_FULL = -2, -3
 
 BEAM = record_type(
@@ -53,17 +53,17 @@ BEAM = record_type(
     gain="f8",  # what its walls reflect, roughly
     weight="f8",  # how many beams it stands for
     far_weight="f8",  # how many beams it stands for beyond the near zone; 0 if it ends there
-    promise="f8",
+    importance="f8",
     walls_met="i8",
     parent="i4",
     wall="i4",
     order="i4",
 )
 
-#: The part of one piece of source that lies in one beam. End 0 has the lower ray number.
+#: The part of one segment of source that lies in one beam. End 0 has the lower ray number.
 CANDIDATE = record_type(
     rays=("f4", RAYS),  # estimated energy along each ray, per unit of power
-    mass="f8",  # their sum
+    estimated_energy="f8",  # their sum
     clear="f8",  # that sum over what it would be in the open
     share0="f8",
     share1="f8",
@@ -73,7 +73,7 @@ CANDIDATE = record_type(
     u1="f8",
     z="f8",
     weight="f8",
-    piece="i4",
+    segment="i4",
     beam="i4",
 )
 
@@ -81,7 +81,7 @@ CANDIDATE = record_type(
 _FIRST_BEARING = 0.0123456789
 
 
-class Sweep(NamedTuple):
+class BeamSettings(NamedTuple):
     """How finely and how far to scan."""
 
     beams: int  # round the receiver
@@ -92,20 +92,22 @@ class Sweep(NamedTuple):
     screening: Screening
 
 
-class Scanner(NamedTuple):
+class BeamBuffers(NamedTuple):
     """Scratch space for scanning."""
 
     beams: np.ndarray
     candidates: np.ndarray
-    catch: Catch
+    clipping: ClipBuffers
     far_weights: np.ndarray
     gains: np.ndarray  # broadband 1 - alpha of each wall surface
 
 
-def make_scanner(scene: Scene, pieces: int, gains: np.ndarray, roots: int, beams: int, candidates: int) -> Scanner:
+def allocate_beam_buffers(
+    scene: Scene, segments: int, gains: np.ndarray, roots: int, beams: int, candidates: int
+) -> BeamBuffers:
     """Return room for a number of beams round the receiver, of beams in all, and of candidates."""
-    catch = make_catch(scene.grid, scene.edges.size + pieces)
-    return Scanner(np.zeros(beams, BEAM), np.zeros(candidates, CANDIDATE), catch, np.zeros(roots), gains)
+    clipping = allocate_clip_buffers(scene.grid, scene.edges.size + segments)
+    return BeamBuffers(np.zeros(beams, BEAM), np.zeros(candidates, CANDIDATE), clipping, np.zeros(roots), gains)
 
 
 @inline
@@ -149,7 +151,7 @@ def _start_child(child: Record, beam: Record, wall: Record, hit: Record) -> bool
 
 
 @inline
-def _promise(sweep: Sweep, child: Record, sight: Sight, half_width: float, slopes: Lanes) -> float:
+def _importance(settings: BeamSettings, child: Record, sight: Sight, half_width: float, slopes: Lanes) -> float:
     """Hand the obstacles on to a reflected beam, and return how much a typical source behind its wall would give."""
     mirror_t = _mirror_depth(child, slopes)
     first_t, first_z = horizon_before(sight, mirror_t)
@@ -158,10 +160,10 @@ def _promise(sweep: Sweep, child: Record, sight: Sight, half_width: float, slope
     rays, low, high = load_rays(RAY_NUMBERS), _ray_number(child.low, half_width), _ray_number(child.high, half_width)
     width = clip(rays + 1.0, low, high) - clip(rays, low, high)
     t, z = 1.5 * mirror_t + 20.0, 0.0 * rays - 4.0
-    through = passed(sweep.screening, path_difference(first_t, first_z, 1.0 / t, z / t, 0.0))
+    through = passed(settings.screening, path_difference(first_t, first_z, 1.0 / t, z / t, 0.0))
     clearance = child.mirror_z - string_height(first_t, first_z, t, z, mirror_t)
-    met = below_top(sweep.screening, clearance, mirror_t, t) + 0.1
-    return child.gain * total(width * through * met * maximum(1.0 - mirror_t * (1 / sweep.max_distance), 0.05))
+    met = below_top(settings.screening, clearance, mirror_t, t) + 0.1
+    return child.gain * total(width * through * met * maximum(1.0 - mirror_t * (1 / settings.max_distance), 0.05))
 
 
 @inline
@@ -172,7 +174,9 @@ def _share_at(u: Lanes, candidate: Record) -> Lanes:
 
 
 @inline
-def _weigh(sweep: Sweep, candidate: Record, beam: Record, sight: Sight, mirror_t: Lanes, length: float) -> None:
+def _weigh(
+    settings: BeamSettings, candidate: Record, beam: Record, sight: Sight, mirror_t: Lanes, length: float
+) -> None:
     """Fill in a candidate's estimate."""
     rays, z = load_rays(RAY_NUMBERS), candidate.z
     start, end = _share_at(rays, candidate), _share_at(rays + 1.0, candidate)
@@ -182,71 +186,71 @@ def _weigh(sweep: Sweep, candidate: Record, beam: Record, sight: Sight, mirror_t
     )
     spread = maximum(end - start, 0.0) / sqrt((near * near + (z * z + 1e-4)) * (far * far + (z * z + 1e-4)))
     t = 0.5 * (near + far)
-    arriving = spread * screened(sweep.screening, sight, t, z)
+    arriving = spread * screened(settings.screening, sight, t, z)
     if beam.order > 0:
-        arriving = arriving * reflected(sweep.screening, sight, mirror_t, beam.mirror_z, t, z)
+        arriving = arriving * reflected(settings.screening, sight, mirror_t, beam.mirror_z, t, z)
     air = 1 / (1 + 0.002 * candidate.t0)
     scale = length * air * beam.gain * candidate.weight
     store(candidate.rays, arriving * scale)
-    candidate.mass = total(arriving) * scale
+    candidate.estimated_energy = total(arriving) * scale
     candidate.clear = total(arriving) / max(total(spread), 1e-30)
 
 
 @inline
-def _describe(candidate: Record, hit: Record, piece: Record, receiver_z: float, half_width: float) -> float:
+def _describe(candidate: Record, hit: Record, segment: Record, receiver_z: float, half_width: float) -> float:
     """Fill in a candidate's geometry, and return its length."""
     candidate.share0, candidate.share1, candidate.t0, candidate.t1 = hit.share0, hit.share1, hit.t0, hit.t1
-    # Rounded as the lanes will round them, and kept inside the beam even if the piece points at the receiver.
+    # Rounded as the lanes will round them, and kept inside the beam even if the segment points at the receiver.
     candidate.u0 = np.float32(min(_ray_number(hit.low, half_width), RAYS - 1e-4))
     candidate.u1 = np.float32(max(_ray_number(hit.high, half_width), candidate.u0))
     middle = 0.5 * (hit.share0 + hit.share1)
-    candidate.z = piece.z_a + middle * (piece.z_b - piece.z_a) + piece.height - receiver_z
-    return distance(piece.a, piece.b) * abs(hit.share1 - hit.share0) if piece.a != piece.b else 1.0
+    candidate.z = segment.z_a + middle * (segment.z_b - segment.z_a) + segment.height - receiver_z
+    return distance(segment.a, segment.b) * abs(hit.share1 - hit.share0) if segment.a != segment.b else 1.0
 
 
 @kernel
 def _follow(
     edges: np.ndarray,
-    pieces: np.ndarray,
-    sweep: Sweep,
+    segments: np.ndarray,
+    settings: BeamSettings,
     receiver: Record,
-    scanner: Scanner,
+    buffers: BeamBuffers,
     number: int,
     found: tuple[int, int],
     sizes: tuple[int, int],
 ) -> tuple[int, int]:
     """Go through a beam's hits from near to far. `sizes` counts beams and candidates, before and after."""
     beams, candidates = sizes
-    beam, hits, half_width = scanner.beams[number], scanner.catch.hits, math.tan(math.pi / sweep.beams)
+    beam, hits, half_width = buffers.beams[number], buffers.clipping.hits, math.tan(math.pi / settings.beams)
     slopes = clip((load_rays(RAY_NUMBERS) + (0.5 - RAYS / 2)) * (2 * half_width / RAYS), beam.low, beam.high)
     sight, mirror_t = open_sight(load_rays(beam.first_t), load_rays(beam.first_z)), _mirror_depth(beam, slopes)
-    for k in scanner.catch.order[: found[1]]:
+    for k in buffers.clipping.order[: found[1]]:
         hit = hits[k]
         if k < found[0]:
-            if candidates == scanner.candidates.size:
+            if candidates == buffers.candidates.size:
                 return beams, CANDIDATES_FULL
-            candidate = scanner.candidates[candidates]
-            candidate.piece, candidate.beam, candidate.weight = hit.item, number, beam.weight
+            candidate = buffers.candidates[candidates]
+            candidate.segment, candidate.beam, candidate.weight = hit.item, number, beam.weight
             if (
                 beam.far_weight != 1
-                and distance(beam.apex, 0.5 * (pieces[hit.item].a + pieces[hit.item].b)) > NEAR_ZONE_M
+                and distance(beam.apex, 0.5 * (segments[hit.item].a + segments[hit.item].b)) > NEAR_ZONE_M
             ):
                 candidate.weight *= beam.far_weight
                 if beam.far_weight == 0:
                     continue
-            length = _describe(candidate, hit, pieces[hit.item], receiver.z, half_width)
-            _weigh(sweep, candidate, beam, sight, mirror_t, length)
+            length = _describe(candidate, hit, segments[hit.item], receiver.z, half_width)
+            _weigh(settings, candidate, beam, sight, mirror_t, length)
             candidates += 1
             continue
         wall = edges[hit.item]
         z = wall.top_a + 0.5 * (hit.share0 + hit.share1) * (wall.top_b - wall.top_a) - receiver.z
-        if beam.order < sweep.max_order and _reflects(wall, beam, receiver):
-            if beams == scanner.beams.size:
+        if beam.order < settings.max_order and _reflects(wall, beam, receiver):
+            if beams == buffers.beams.size:
                 return BEAMS_FULL, candidates
-            child = scanner.beams[beams]
+            child = buffers.beams[beams]
             if _start_child(child, beam, wall, hit):
-                child.parent, child.mirror_z, child.gain = number, z, beam.gain * scanner.gains[wall.surface]
-                child.promise = _promise(sweep, child, sight, half_width, slopes) * child.weight
+                child.parent, child.mirror_z, child.gain = number, z, beam.gain * buffers.gains[wall.surface]
+                child.importance = _importance(settings, child, sight, half_width, slopes) * child.weight
                 beams += 1
         change = (1 / hit.t1 - 1 / hit.t0) / max(hit.high - hit.low, 1e-12)
         per_t = 1 / hit.t0 + (slopes - hit.low) * change
@@ -263,22 +267,22 @@ def _threshold(beams: np.ndarray, budget: int, least: float) -> float:
     for _ in range(5):
         sure, weak = 0, 0.0
         for k in range(beams.size):
-            if beams[k].promise >= threshold:
+            if beams[k].importance >= threshold:
                 sure += 1
             else:
-                weak += beams[k].promise
+                weak += beams[k].importance
         threshold = weak / max(budget - sure, 1)
     return max(threshold, least)
 
 
 @kernel
-def _thin_out(beams: np.ndarray, budget: int, least: float) -> tuple[int, float]:
+def _russian_roulette(beams: np.ndarray, budget: int, least: float) -> tuple[int, float]:
     """Keep the strong beams and a weighted, evenly spaced sample of the weak. Return their number and the bar."""
     threshold = _threshold(beams, budget, least)
     kept, credit = 0, 0.5
     for k in range(beams.size):
-        if beams[k].promise < threshold:
-            chance = beams[k].promise / threshold
+        if beams[k].importance < threshold:
+            chance = beams[k].importance / threshold
             credit += chance
             if credit < 1:
                 continue
@@ -301,36 +305,50 @@ def _start_root(beam: Record, apex: complex, number: int, count: int) -> None:
 
 
 @kernel
-def scan(
-    scene: Scene, sources: Sources, index: Index, sweep: Sweep, receiver: Record, scanner: Scanner, roots: range
+def trace_beams(
+    scene: Scene,
+    sources: SourceArrays,
+    index: SpatialIndex,
+    settings: BeamSettings,
+    receiver: Record,
+    buffers: BeamBuffers,
+    roots: range,
 ) -> int:
     """Follow some of the beams round a receiver, with their reflections; return the number of candidates."""
-    if len(roots) > scanner.beams.size:
+    if len(roots) > buffers.beams.size:
         return BEAMS_FULL
     beams = candidates = 0
-    far_weights = scanner.far_weights[: sweep.beams]
+    far_weights = buffers.far_weights[: settings.beams]
     choose_far_beams(
-        scene.grid, sources.cell_loudness, receiver.at, sweep.max_distance, _FIRST_BEARING, sweep.far_beams, far_weights
+        scene.grid,
+        sources.cell_power,
+        receiver.at,
+        settings.max_distance,
+        _FIRST_BEARING,
+        settings.far_beams,
+        far_weights,
     )
     for root in roots:
-        _start_root(scanner.beams[beams], receiver.at, root, sweep.beams)
-        scanner.beams[beams].far_weight = far_weights[root]
+        _start_root(buffers.beams[beams], receiver.at, root, settings.beams)
+        buffers.beams[beams].far_weight = far_weights[root]
         beams += 1
     first, threshold = 0, 0.0
     while first < beams:
         end = beams
         for number in range(first, end):
-            beam = scanner.beams[number]
-            reflect = beam.order < sweep.max_order
-            reach = sweep.max_distance if beam.far_weight else min(sweep.max_distance, NEAR_ZONE_M + HALF_PIECE_M)
-            found = gather(scene.grid, scene.walls, index, beam, reach, reflect, scanner.catch)
+            beam = buffers.beams[number]
+            reflect = beam.order < settings.max_order
+            reach = (
+                settings.max_distance if beam.far_weight else min(settings.max_distance, NEAR_ZONE_M + HALF_SEGMENT_M)
+            )
+            found = clip_to_beam(scene.grid, scene.walls, index, beam, reach, reflect, buffers.clipping)
             beam.walls_met = found[1] - found[0]
             if found[1] > 0:
                 beams, candidates = _follow(
-                    scene.edges, sources.pieces, sweep, receiver, scanner, number, found, (beams, candidates)
+                    scene.edges, sources.segments, settings, receiver, buffers, number, found, (beams, candidates)
                 )
                 if beams < 0 or candidates < 0:
                     return min(beams, candidates)
-        kept, threshold = _thin_out(scanner.beams[end:beams], sweep.budget, threshold)
+        kept, threshold = _russian_roulette(buffers.beams[end:beams], settings.budget, threshold)
         first, beams = end, end + kept
     return candidates

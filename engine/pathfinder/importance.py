@@ -13,7 +13,7 @@ import numpy as np
 
 from engine.compiler.jit import inline, kernel
 from engine.compiler.simd import Lanes, atan2, clip, load16, maximum, minimum, sqrt, where
-from engine.pathfinder.scene import Grid
+from engine.pathfinder.scene import IndexGrid
 from engine.pathfinder.spatial_index import CELL_M, cell_of
 
 RAYS = 16
@@ -126,8 +126,8 @@ def reflected(screening: Screening, sight: Sight, mirror_t: Lanes, mirror_z: flo
     return below_top(screening, mirror_z - height, mirror_t, t) + 0.01
 
 
-#: A piece with its middle this near is never skipped. The zone's beams reach half a piece further.
-NEAR_ZONE_M, HALF_PIECE_M = 120.0, 13.0
+#: A segment with its middle this near is never skipped. The zone's beams reach half a segment further.
+NEAR_ZONE_M, HALF_SEGMENT_M = 120.0, 13.0
 #: A scene is crowded if this many cells beyond the near zone hold a source.
 _CROWDED = 150
 #: The share of the choice that ignores loudness, since a quiet street may be the only one in sight.
@@ -135,8 +135,8 @@ _BLIND = 0.3
 
 
 @inline
-def _loudness_by_beam(
-    grid: Grid, loudness: np.ndarray, apex: complex, reach: float, first_bearing: float, sums: np.ndarray
+def _power_by_beam(
+    grid: IndexGrid, a_weighted_power: np.ndarray, apex: complex, reach: float, first_bearing: float, sums: np.ndarray
 ) -> int:
     """Sum the far cells' free-field energy into the beams, and return how many cells have any."""
     centre, cells, count = cell_of(grid, apex), int(reach / CELL_M), 0
@@ -144,7 +144,7 @@ def _loudness_by_beam(
     for rise in range(-cells, cells + 1):
         width = int(math.sqrt(cells * cells - rise * rise))
         for run in range(-width, width + 1):
-            power = loudness[centre + rise * grid.columns + run]
+            power = a_weighted_power[centre + rise * grid.columns + run]
             x, y = offset.real + run * CELL_M, offset.imag + rise * CELL_M
             if power > 0 and x * x + y * y > NEAR_ZONE_M**2:
                 beam = ((atan2(y, x) - first_bearing) / (2 * math.pi) + 1) * sums.size + 0.5
@@ -155,19 +155,19 @@ def _loudness_by_beam(
 
 @kernel
 def choose_far_beams(
-    grid: Grid,
-    loudness: np.ndarray,
+    grid: IndexGrid,
+    a_weighted_power: np.ndarray,
     apex: complex,
     reach: float,
     first_bearing: float,
     wanted: int,
     weights: np.ndarray,
 ) -> None:
-    """Write how many beams each stands for beyond the near zone, or 0. `loudness` is the power in each cell."""
+    """Write how many beams each stands for beyond the near zone, or 0. `a_weighted_power` is the power in each cell."""
     for k in range(weights.size):
         weights[k] = 0.0
     crowded = (
-        wanted < weights.size and _loudness_by_beam(grid, loudness, apex, reach, first_bearing, weights) > _CROWDED
+        wanted < weights.size and _power_by_beam(grid, a_weighted_power, apex, reach, first_bearing, weights) > _CROWDED
     )
     whole, credit = 1e-300, 0.5
     for k in range(weights.size):

@@ -8,15 +8,15 @@ import numpy as np
 from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.geometry import distance
-from engine.pathfinder.scene import HARD, MAX_ORDER, Grid, Scene
+from engine.pathfinder.scene import HARD, MAX_ORDER, IndexGrid, Scene
 from engine.pathfinder.spatial_index import CROSSING, SECTION_FULL, add_crossings, cover, insert_crossing
 from engine.pathfinder.terrain import STATION, add_stations, elevation, simplify
-from engine.profile import MIRROR, VERTEX, Profile
+from engine.profile import MIRROR, VERTEX, PathProfile
 
 #: A turning point of a route. At a reflection `surface` is not negative, and `top` is the wall's elevation.
 TURN = record_type(at="c16", top="f8", surface="i8", s="f8")
 
-#: What `cut` returns for a path that does not exist: its source, receiver or reflecting wall is covered.
+#: What `build_profile` returns for a path that does not exist: its source, receiver or reflecting wall is covered.
 COVERED = 0
 #: A wall reflects only if it rises this far above the ground or roof in front of it.
 LEAST_WALL_M = 0.5
@@ -24,7 +24,7 @@ _SAME_PLACE_M = 1e-3
 _DECK = -1
 
 
-class Bench(NamedTuple):
+class ProfileBuffers(NamedTuple):
     """Scratch space for cutting. It is made anew, larger, whenever a kernel reports SECTION_FULL."""
 
     spans: np.ndarray
@@ -36,9 +36,9 @@ class Bench(NamedTuple):
     mirrors: np.ndarray
 
 
-def make_bench(grid: Grid, capacity: int) -> Bench:
+def allocate_profile_buffers(grid: IndexGrid, capacity: int) -> ProfileBuffers:
     """Return room for `capacity` crossings and as many terrain points."""
-    return Bench(
+    return ProfileBuffers(
         np.empty((grid.rows, 2)),
         np.zeros(capacity + MAX_ORDER + 2, TURN),
         np.zeros(capacity, CROSSING),
@@ -50,24 +50,24 @@ def make_bench(grid: Grid, capacity: int) -> Bench:
 
 
 @inline
-def _walk(scene: Scene, bench: Bench, turns: np.ndarray) -> tuple[int, int]:
+def _walk(scene: Scene, buffers: ProfileBuffers, turns: np.ndarray) -> tuple[int, int]:
     """Collect the crossings and the simplified terrain along a route; return how many there are of each."""
-    grid, spans = scene.grid, bench.spans
+    grid, spans = scene.grid, buffers.spans
     crossings, stations = 0, 1
-    turns[0].s = bench.stations[0].s = 0.0
-    bench.stations[0].z = elevation(grid, scene.terrain, turns[0].at)
+    turns[0].s = buffers.stations[0].s = 0.0
+    buffers.stations[0].z = elevation(grid, scene.terrain, turns[0].at)
     for k in range(1, turns.size):
         start, end = turns[k - 1].at, turns[k].at
         leg, rows = (start, end, turns[k - 1].s), cover(grid, start, end, end, end, spans)
         turns[k].s = turns[k - 1].s + distance(start, end)
-        spare = bench.crossings[crossings:]
-        stations = add_stations(grid, scene.terrain, spans, rows, leg, spare, bench.stations, stations)
-        crossings = add_crossings(grid, scene.walls, spans, rows, leg, bench.crossings, crossings)
+        spare = buffers.crossings[crossings:]
+        stations = add_stations(grid, scene.terrain, spans, rows, leg, spare, buffers.stations, stations)
+        crossings = add_crossings(grid, scene.walls, spans, rows, leg, buffers.crossings, crossings)
         if crossings >= 0:
-            crossings = add_crossings(grid, scene.borders, spans, rows, leg, bench.crossings, crossings)
+            crossings = add_crossings(grid, scene.borders, spans, rows, leg, buffers.crossings, crossings)
         if stations < 0 or crossings < 0:
             return SECTION_FULL, SECTION_FULL
-    return crossings, simplify(bench.stations[:stations], scene.terrain.tolerance)
+    return crossings, simplify(buffers.stations[:stations], scene.terrain.tolerance)
 
 
 @inline
@@ -102,11 +102,13 @@ def _put(vertices: np.ndarray, slot: int, x: float, z: float, ground: int) -> in
 
 
 @inline
-def _ground_line(scene: Scene, bench: Bench, turns: np.ndarray, counts: tuple[int, int, int], deck_z: float) -> int:
+def _ground_line(
+    scene: Scene, buffers: ProfileBuffers, turns: np.ndarray, counts: tuple[int, int, int], deck_z: float
+) -> int:
     """Merge terrain and crossings into vertices at the end of `bench.vertices`; return where they start."""
-    crossings, stations, vertices = bench.crossings[: counts[0]], bench.stations[: counts[1]], bench.vertices
+    crossings, stations, vertices = buffers.crossings[: counts[0]], buffers.stations[: counts[1]], buffers.vertices
     regions, length = counts[2], turns[-1].s
-    roof, ground = _cover_of(scene, bench.inside, regions)
+    roof, ground = _cover_of(scene, buffers.inside, regions)
     slot = _put(vertices, vertices.size, length, max(stations[0].z, roof), ground)
     deck, k, station, turn = -math.inf, 0, 1, 1
     while True:
@@ -131,11 +133,11 @@ def _ground_line(scene: Scene, bench: Bench, turns: np.ndarray, counts: tuple[in
             else:
                 edge = scene.edges[crossings[k].item]
                 if edge.region >= 0:
-                    regions = _toggle(bench.inside, regions, edge.region)
+                    regions = _toggle(buffers.inside, regions, edge.region)
                 else:
                     screen = max(screen, edge.top_a + crossings[k].share * (edge.top_b - edge.top_a))
             k += 1
-        roof, ground = _cover_of(scene, bench.inside, regions)
+        roof, ground = _cover_of(scene, buffers.inside, regions)
         if deck > roof:
             roof, ground = deck, HARD
         after = max(terrain, roof)
@@ -149,38 +151,43 @@ def _ground_line(scene: Scene, bench: Bench, turns: np.ndarray, counts: tuple[in
 
 
 @kernel
-def cut(
-    scene: Scene, bench: Bench, size: int, receiver: Record, held_by: np.ndarray, source: tuple[float, float, float]
-) -> tuple[int, Profile]:
+def build_profile(
+    scene: Scene,
+    buffers: ProfileBuffers,
+    size: int,
+    receiver: Record,
+    containing_regions: np.ndarray,
+    source: tuple[float, float, float],
+) -> tuple[int, PathProfile]:
     """Cut the section along the first `size` turns, which run from the receiver to the source.
 
-    `held_by` lists the regions that hold the receiver. `source` is the elevation of the surface under the source
-    (-inf for the terrain), its height above that, and how far a deck reaches from it along the path. Returns the
-    number of crossings plus one, or COVERED or SECTION_FULL, and the profile, which lives in the bench.
+    `containing_regions` lists the regions that hold the receiver. `source` is the elevation of the surface under the
+    source (-inf for the terrain), its height above that, and how far a deck reaches from it along the path. Returns
+    the number of crossings plus one, or COVERED or SECTION_FULL, and the profile, which lives in the buffers.
     """
-    turns, (surface_z, height, deck_m) = bench.turns[:size], source
-    nothing = Profile(bench.vertices[:0], bench.mirrors[:0], 0.0, 0.0)
-    crossings, stations = _walk(scene, bench, turns)
+    turns, (surface_z, height, deck_m) = buffers.turns[:size], source
+    nothing = PathProfile(buffers.vertices[:0], buffers.mirrors[:0], 0.0, 0.0)
+    crossings, stations = _walk(scene, buffers, turns)
     length = turns[-1].s
     if crossings >= 0 and deck_m > 0:
         reach = min(deck_m, 0.9 * (length - turns[-2].s))
-        crossings = insert_crossing(bench.crossings, crossings, length - reach, 0.0, _DECK)
-    if crossings < 0 or crossings + held_by.size > bench.inside.size:
+        crossings = insert_crossing(buffers.crossings, crossings, length - reach, 0.0, _DECK)
+    if crossings < 0 or crossings + containing_regions.size > buffers.inside.size:
         return SECTION_FULL, nothing
-    for k in range(held_by.size):
-        bench.inside[k] = held_by[k]
-    first = _ground_line(scene, bench, turns, (crossings, stations, held_by.size), surface_z)
+    for k in range(containing_regions.size):
+        buffers.inside[k] = containing_regions[k]
+    first = _ground_line(scene, buffers, turns, (crossings, stations, containing_regions.size), surface_z)
     if first < 0:
         return COVERED, nothing
-    vertices = bench.vertices[first:]
-    source_height = max(surface_z, bench.stations[stations - 1].z) - vertices[0].z + height
+    vertices = buffers.vertices[first:]
+    source_height = max(surface_z, buffers.stations[stations - 1].z) - vertices[0].z + height
     receiver_height = receiver.z - vertices[-1].z
     if source_height < 0 or receiver_height < 0:
         return COVERED, nothing
     mirrors = 0
     for k in range(size - 2, 0, -1):
         if turns[k].surface >= 0:
-            mirror = bench.mirrors[mirrors]
+            mirror = buffers.mirrors[mirrors]
             mirror.x, mirror.top, mirror.surface = length - turns[k].s, turns[k].top, turns[k].surface
             mirrors += 1
-    return crossings + 1, Profile(vertices, bench.mirrors[:mirrors], source_height, receiver_height)
+    return crossings + 1, PathProfile(vertices, buffers.mirrors[:mirrors], source_height, receiver_height)

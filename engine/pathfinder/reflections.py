@@ -17,14 +17,14 @@ _LONGEST_DECK = 6.0
 
 
 @kernel
-def lay_route(edges: np.ndarray, piece: Record, path: Record, receiver: complex, turns: np.ndarray) -> int:
+def lay_route(edges: np.ndarray, segment: Record, path: Record, receiver: complex, turns: np.ndarray) -> int:
     """Write the turns from the receiver to the source, by the method of images, and return their number."""
     order = path.order
     turns[0].at, turns[0].surface = receiver, -1
     for k in range(order):
         wall = edges[path.walls[k]]
         turns[k + 1].at = wall.a + mirrored(turns[k].at - wall.a, unit(wall.b - wall.a))
-    target = piece.a + (piece.b - piece.a) * path.share
+    target = segment.a + (segment.b - segment.a) * path.share
     if order == 0 and distance(target, receiver) < _SHORTEST_M:
         target = receiver + _SHORTEST_M * (unit(target - receiver) if target != receiver else 1 + 0j)
     turns[order + 1].at, turns[order + 1].surface = target, -1
@@ -39,12 +39,12 @@ def lay_route(edges: np.ndarray, piece: Record, path: Record, receiver: complex,
 
 
 @inline
-def source_stand(piece: Record, share: float, leaving: complex) -> tuple[float, float, float]:
+def source_stand(segment: Record, share: float, leaving: complex) -> tuple[float, float, float]:
     """Return what `cut` needs to know of a source, for sound that leaves it along the vector `leaving`."""
-    if piece.draped:
-        return -math.inf, piece.height, 0.0
-    deck_m = piece.deck / max(abs(cross(piece.axis, unit(leaving))), 1 / _LONGEST_DECK)
-    return piece.z_a + share * (piece.z_b - piece.z_a), piece.height, deck_m
+    if segment.draped:
+        return -math.inf, segment.height, 0.0
+    deck_m = segment.deck / max(abs(cross(segment.axis, unit(leaving))), 1 / _LONGEST_DECK)
+    return segment.z_a + share * (segment.z_b - segment.z_a), segment.height, deck_m
 
 
 @kernel

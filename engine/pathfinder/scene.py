@@ -29,8 +29,8 @@ EDGE = record_type(
 REGION = record_type(roof="f8", rank="f8", ground="i8")
 TRIANGLE = record_type(corners=("c16", 3), z=("f8", 3))
 
-#: A straight piece of a line source, or a point source with a = b.
-PIECE = record_type(
+#: A straight segment of a line source, or a point source with a = b.
+SOURCE_SEGMENT = record_type(
     a="c16",
     b="c16",
     axis="c16",  # unit vector from which directivity counts its azimuth
@@ -58,7 +58,7 @@ PATH = record_type(
     transfer=("f8", (PERIODS, OCTAVES)),  # A-weighted energy at the receiver for 1 pW
     share="f8",  # where the source is, from a to b
     length="f8",  # metres of line that it stands for; for a point source, 1
-    piece="i4",
+    segment="i4",
     order="i4",
     walls=("i4", MAX_ORDER),
     route="i4",  # 0 over the top; else a lateral route, see `lateral`
@@ -66,7 +66,7 @@ PATH = record_type(
 )
 
 
-class Grid(NamedTuple):
+class IndexGrid(NamedTuple):
     """A window of one lattice of square cells, which is anchored at the origin of the CRS."""
 
     column0: int
@@ -75,17 +75,17 @@ class Grid(NamedTuple):
     rows: int
 
 
-class Index(NamedTuple):
+class SpatialIndex(NamedTuple):
     """The entries of cell n are entries[start[n]:start[n + 1]]. Cells run along rows."""
 
     start: np.ndarray
     entries: np.ndarray
     #: The entries again in float32, for sifting 16 at a time. Rows: x and y of a, then of b, from the grid's corner,
     #: and 1 for a segment that shows only its right-hand side.
-    sketch: np.ndarray
+    coords_f32: np.ndarray
 
 
-class Raster(NamedTuple):
+class ElevationRaster(NamedTuple):
     """A window of a lattice of elevations. Node (column, row) lies at (x0 + column dx, y0 + row dy)."""
 
     values: np.ndarray  # float32 [rows, columns], 2 by 2 at least
@@ -97,41 +97,41 @@ class Raster(NamedTuple):
     row0: int
 
 
-class Terrain(NamedTuple):
+class TerrainArrays(NamedTuple):
     """Triangles if there are any, and else the raster."""
 
-    raster: Raster
+    raster: ElevationRaster
     triangles: np.ndarray
-    faces: Index  # triangles
-    creases: Index  # their sides; the item is 3 x triangle + side
+    faces: SpatialIndex  # triangles
+    creases: SpatialIndex  # their sides; the item is 3 x triangle + side
     tolerance: float  # profiles may depart from the terrain by this much
 
 
 class Scene(NamedTuple):
     """All that sound can meet."""
 
-    grid: Grid
-    terrain: Terrain
+    grid: IndexGrid
+    terrain: TerrainArrays
     edges: np.ndarray
-    walls: Index  # edges with a height
-    borders: Index  # edges of ground zones
+    walls: SpatialIndex  # edges with a height
+    borders: SpatialIndex  # edges of ground zones
     regions: np.ndarray
     default_ground: int
 
 
-class Sources(NamedTuple):
+class SourceArrays(NamedTuple):
     """All that emits."""
 
-    pieces: np.ndarray
-    lines: Index
-    points: Index
-    loudness: np.ndarray  # [pieces, channels]: A-weighted power in each result that must come out right
-    cell_loudness: np.ndarray  # that of the lines, over all channels, summed in each cell of the grid
+    segments: np.ndarray
+    lines: SpatialIndex
+    points: SpatialIndex
+    a_weighted_power: np.ndarray  # [segments, channels]: A-weighted power in each result that must come out right
+    cell_power: np.ndarray  # that of the lines, over all channels, summed in each cell of the grid
     directivity: np.ndarray  # [patterns, azimuths, elevations, octaves] as energies
 
 
-class Placed(NamedTuple):
+class ReceiverArrays(NamedTuple):
     """Receivers as the kernel takes them."""
 
     receivers: np.ndarray
-    held_by: np.ndarray
+    containing_regions: np.ndarray

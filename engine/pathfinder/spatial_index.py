@@ -8,23 +8,23 @@ from engine.compiler.jit import entry, inline, kernel
 from engine.compiler.records import record_type
 from engine.compiler.simd import Lanes, bits, load16, lowest_bit, maximum, minimum, pair
 from engine.geometry import cross, distance, dot
-from engine.pathfinder.scene import ENTRY, Grid, Index
+from engine.pathfinder.scene import ENTRY, IndexGrid, SpatialIndex
 
 CELL_M = 32.0
 #: Sifting in float32 lets through whatever comes within this of passing. Float64 then decides.
 SLACK_M = 0.05
-SIFTED = 16
+BATCH = 16
 _MARGIN = 1e-4  # of a cell, so that rounding never hides a segment that runs along a cell's side
 
 
-def grid_over(bounds: tuple[float, float, float, float]) -> Grid:
+def grid_over(bounds: tuple[float, float, float, float]) -> IndexGrid:
     """Return the window of cells that covers (west, south, east, north)."""
     column0, row0, column1, row1 = (math.floor(value / CELL_M) for value in bounds)
-    return Grid(column0, row0, column1 - column0 + 1, row1 - row0 + 1)
+    return IndexGrid(column0, row0, column1 - column0 + 1, row1 - row0 + 1)
 
 
 @inline
-def _in_cells(grid: Grid, point: complex) -> complex:
+def _in_cells(grid: IndexGrid, point: complex) -> complex:
     return complex(point.real * (1 / CELL_M) - grid.column0, point.imag * (1 / CELL_M) - grid.row0)
 
 
@@ -42,7 +42,7 @@ def _widen(spans: np.ndarray, p: complex, q: complex, first: int, end: int) -> N
 
 
 @kernel
-def cover(grid: Grid, a: complex, b: complex, c: complex, d: complex, spans: np.ndarray) -> tuple[int, int]:
+def cover(grid: IndexGrid, a: complex, b: complex, c: complex, d: complex, spans: np.ndarray) -> tuple[int, int]:
     """Write to `spans` how a convex figure covers each row, and return the range of rows. Corners may repeat."""
     segment = b == c and c == d
     a, b, c, d = _in_cells(grid, a), _in_cells(grid, b), _in_cells(grid, c), _in_cells(grid, d)
@@ -59,7 +59,7 @@ def cover(grid: Grid, a: complex, b: complex, c: complex, d: complex, spans: np.
 
 
 @inline
-def cells_in_row(grid: Grid, spans: np.ndarray, row: int) -> tuple[int, int]:
+def cells_in_row(grid: IndexGrid, spans: np.ndarray, row: int) -> tuple[int, int]:
     """Return the range of cell numbers that a row's span covers."""
     low = int(min(max(spans[row, 0] - _MARGIN, 0.0), grid.columns))
     high = int(min(max(spans[row, 1] + _MARGIN + 1, low), grid.columns))
@@ -67,7 +67,7 @@ def cells_in_row(grid: Grid, spans: np.ndarray, row: int) -> tuple[int, int]:
 
 
 @inline
-def cell_of(grid: Grid, point: complex) -> int:
+def cell_of(grid: IndexGrid, point: complex) -> int:
     """Return the number of the cell that holds a point, or of the nearest cell."""
     point = _in_cells(grid, point)
     column, row = min(max(point.real, 0.0), grid.columns - 1), min(max(point.imag, 0.0), grid.rows - 1)
@@ -75,26 +75,26 @@ def cell_of(grid: Grid, point: complex) -> int:
 
 
 @inline
-def from_corner(grid: Grid, point: complex) -> complex:
+def from_corner(grid: IndexGrid, point: complex) -> complex:
     """Return a point in the coordinates of a sketch."""
     return complex(point.real - CELL_M * grid.column0, point.imag - CELL_M * grid.row0)
 
 
 @inline
-def sketched(sketch: np.ndarray, first: int, origin: complex) -> tuple[Lanes, Lanes]:
+def load_segments(coords_f32: np.ndarray, first: int, origin: complex) -> tuple[Lanes, Lanes]:
     """Return both ends of SIFTED entries, as complex lanes measured from an origin."""
-    a = pair(load16(sketch[0, first:]) - origin.real, load16(sketch[1, first:]) - origin.imag)
-    return a, pair(load16(sketch[2, first:]) - origin.real, load16(sketch[3, first:]) - origin.imag)
+    a = pair(load16(coords_f32[0, first:]) - origin.real, load16(coords_f32[1, first:]) - origin.imag)
+    return a, pair(load16(coords_f32[2, first:]) - origin.real, load16(coords_f32[3, first:]) - origin.imag)
 
 
 @inline
-def sifted(passing: Lanes, left: int) -> int:
+def passing_bits(passing: Lanes, left: int) -> int:
     """Return the passing lanes as bits, less those beyond the `left` entries that belong to the row."""
-    return bits(passing) & ((1 << min(left, SIFTED)) - 1)
+    return bits(passing) & ((1 << min(left, BATCH)) - 1)
 
 
 @entry
-def _list_cells(grid: Grid, corners: np.ndarray, spans: np.ndarray, slots: np.ndarray, listed: np.ndarray) -> None:
+def _list_cells(grid: IndexGrid, corners: np.ndarray, spans: np.ndarray, slots: np.ndarray, listed: np.ndarray) -> None:
     """Advance each cell's slot once per figure that touches it, and note the figure there if `listed` has room."""
     for item in range(len(corners)):
         first, end = cover(grid, corners[item, 0], corners[item, 1], corners[item, 2], corners[item, 2], spans)
@@ -107,13 +107,13 @@ def _list_cells(grid: Grid, corners: np.ndarray, spans: np.ndarray, slots: np.nd
 
 
 def build_index(
-    grid: Grid,
+    grid: IndexGrid,
     items: np.ndarray,
     a: np.ndarray,
     b: np.ndarray,
     c: np.ndarray | None = None,
     one_sided: np.ndarray | bool = False,
-) -> Index:
+) -> SpatialIndex:
     """Index segments from a to b, or triangles a, b, c, under the numbers in `items`."""
     corners = np.column_stack([a, b, b if c is None else c]).astype(complex)
     start, spans = np.zeros(grid.columns * grid.rows + 1, np.int32), np.empty((grid.rows, 2))
@@ -124,10 +124,10 @@ def build_index(
         _list_cells(grid, corners, spans, start.copy(), listed)
     entries = np.zeros(listed.size, ENTRY)
     entries["a"], entries["b"], entries["item"] = corners[listed, 0], corners[listed, 1], items[listed]
-    sketch, corner = np.zeros((5, listed.size + SIFTED), np.float32), CELL_M * complex(grid.column0, grid.row0)
+    coords_f32, corner = np.zeros((5, listed.size + BATCH), np.float32), CELL_M * complex(grid.column0, grid.row0)
     a, b = entries["a"] - corner, entries["b"] - corner
-    sketch[:, : listed.size] = a.real, a.imag, b.real, b.imag, np.broadcast_to(one_sided, len(items))[listed]
-    return Index(start, entries, sketch)
+    coords_f32[:, : listed.size] = a.real, a.imag, b.real, b.imag, np.broadcast_to(one_sided, len(items))[listed]
+    return SpatialIndex(start, entries, coords_f32)
 
 
 #: `s` is the distance walked from the receiver, and `share` the position along the crossed segment.
@@ -155,8 +155,8 @@ def insert_crossing(found: np.ndarray, size: int, s: float, share: float, item: 
 
 @kernel
 def add_crossings(
-    grid: Grid,
-    index: Index,
+    grid: IndexGrid,
+    index: SpatialIndex,
     spans: np.ndarray,
     rows: tuple[int, int],
     leg: tuple[complex, complex, float],
@@ -171,16 +171,16 @@ def add_crossings(
     start, end, walked = leg
     length, origin = distance(start, end), from_corner(grid, start)
     heading = (end - start) * (1 / max(length, 1e-12))
-    first_cells, entries, sketch = index.start, index.entries, index.sketch
+    first_cells, entries, coords_f32 = index.start, index.entries, index.coords_f32
     for n in range(rows[1] - rows[0] if entries.size else 0):
         low, high = cells_in_row(grid, spans, rows[0] + n if heading.imag >= 0 else rows[1] - 1 - n)
         low, high = first_cells[low], first_cells[high]
-        batches = (high - low + SIFTED - 1) // SIFTED
+        batches = (high - low + BATCH - 1) // BATCH
         for m in range(batches):
-            first = low + SIFTED * (m if heading.real >= 0 else batches - 1 - m)
-            near, far = sketched(sketch, first, origin)
+            first = low + BATCH * (m if heading.real >= 0 else batches - 1 - m)
+            near, far = load_segments(coords_f32, first, origin)
             near, far = cross(heading, near), cross(heading, far)
-            waiting = sifted((minimum(near, far) < SLACK_M) & (maximum(near, far) > -SLACK_M), high - first)
+            waiting = passing_bits((minimum(near, far) < SLACK_M) & (maximum(near, far) > -SLACK_M), high - first)
             while waiting:
                 entry = entries[first + lowest_bit(waiting)]
                 waiting &= waiting - 1

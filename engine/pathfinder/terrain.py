@@ -7,7 +7,7 @@ import numpy as np
 from engine.compiler.jit import entry, inline, kernel
 from engine.compiler.records import record_type
 from engine.geometry import cross, distance
-from engine.pathfinder.scene import Grid, Raster, Terrain
+from engine.pathfinder.scene import ElevationRaster, IndexGrid, TerrainArrays
 from engine.pathfinder.spatial_index import SECTION_FULL, add_crossings, cell_of
 
 #: A point of the terrain, `s` metres from the receiver. `pending` is a slot of the simplifier's stack.
@@ -18,7 +18,7 @@ _COARSE_M = 8.0
 
 
 @inline
-def _bilinear(raster: Raster, u: float, v: float) -> float:
+def _bilinear(raster: ElevationRaster, u: float, v: float) -> float:
     """Interpolate at a position in nodes of the whole lattice. The window's edge extends outwards."""
     rows, columns = raster.values.shape
     u, v = min(max(u - raster.column0, 0.0), columns - 1), min(max(v - raster.row0, 0.0), rows - 1)
@@ -30,12 +30,12 @@ def _bilinear(raster: Raster, u: float, v: float) -> float:
 
 
 @inline
-def _on_lattice(raster: Raster, point: complex) -> tuple[float, float]:
+def _on_lattice(raster: ElevationRaster, point: complex) -> tuple[float, float]:
     return (point.real - raster.x0) / raster.dx, (point.imag - raster.y0) / raster.dy
 
 
 @kernel
-def elevation(grid: Grid, terrain: Terrain, point: complex) -> float:
+def elevation(grid: IndexGrid, terrain: TerrainArrays, point: complex) -> float:
     """Return the elevation of the ground."""
     if terrain.triangles.size == 0:
         u, v = _on_lattice(terrain.raster, point)
@@ -54,7 +54,7 @@ def elevation(grid: Grid, terrain: Terrain, point: complex) -> float:
 
 
 @entry
-def elevations(grid: Grid, terrain: Terrain, points: np.ndarray, out: np.ndarray) -> None:
+def elevations(grid: IndexGrid, terrain: TerrainArrays, points: np.ndarray, out: np.ndarray) -> None:
     """Write the elevation of the ground at each point."""
     for k in range(points.size):
         out[k] = elevation(grid, terrain, points[k])
@@ -71,7 +71,9 @@ def _first_line(start: float, change: float) -> tuple[float, float]:
 
 
 @kernel
-def _raster_stations(raster: Raster, leg: tuple[complex, complex, float], stations: np.ndarray, size: int) -> int:
+def _raster_stations(
+    raster: ElevationRaster, leg: tuple[complex, complex, float], stations: np.ndarray, size: int
+) -> int:
     """Add a station wherever the leg crosses a line of the lattice, since that is where the surface has kinks."""
     start, end, walked = leg
     length = distance(start, end)
@@ -101,8 +103,8 @@ def _raster_stations(raster: Raster, leg: tuple[complex, complex, float], statio
 
 @kernel
 def add_stations(
-    grid: Grid,
-    terrain: Terrain,
+    grid: IndexGrid,
+    terrain: TerrainArrays,
     spans: np.ndarray,
     rows: tuple[int, int],
     leg: tuple[complex, complex, float],

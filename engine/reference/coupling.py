@@ -23,7 +23,7 @@ from engine.reference.simplify import (
 from engine.section import Section
 from engine.section.outlines import Line, with_ground
 from engine.section.solution import free_field
-from engine.sound_speed import Profile
+from engine.sound_speed import SoundSpeedProfile
 
 Near = Literal["bem", "ray"]
 #: The march that takes over from another solver, and that `reference` uses.
@@ -33,18 +33,18 @@ _NEARLY_LEVEL_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class SolverRequest:
     """A section, its receivers as points x + iz, and the weathers to solve it in."""
 
     section: Section
     receivers: np.ndarray
-    weathers: Sequence[Profile]
+    weathers: Sequence[SoundSpeedProfile]
 
     @property
     def still(self) -> bool:
         return all(weather.still for weather in self.weathers) and not self.section.turbulence
 
-    def on(self, section: Section) -> "Job":
+    def on(self, section: Section) -> "SolverRequest":
         return replace(self, section=section)
 
 
@@ -73,7 +73,7 @@ def marched(scene: ParabolicScene, name: str, steepest_deg: float) -> Method:
     return Method(name, _mean(lambda tone: scene.energy(tone) * reachable))
 
 
-def boundary_elements(job: Job) -> Method:
+def boundary_elements(job: SolverRequest) -> Method:
     """Return the BEM for a line source, or for a point source by the 2.5D transform."""
     section, scene = job.section, BoundaryScene(job.section, job.receivers)
     if section.source != "point" and not section.angle:
@@ -93,7 +93,7 @@ def _ray_warnings(scene: RayScene) -> list[str]:
     return ["Between faces that look at each other, RAY can be several dB off; 'bem' is not."] if scene.echoes else []
 
 
-def rays(job: Job) -> Method:
+def rays(job: SolverRequest) -> Method:
     """Return RAY on its own."""
     section = job.section
     paths, line = job.receivers - complex(*section.source_point), section.source == "line"
@@ -108,7 +108,7 @@ def rays(job: Job) -> Method:
     return Method("ray", energy, warnings=_ray_warnings(scene))
 
 
-def coupled(job: Job, near: Near, region: Section, end: float) -> Method:
+def coupled(job: SolverRequest, near: Near, region: Section, end: float) -> Method:
     """Return BEM or RAY in the still air of a source region, as the starting field of a march from x = `end`."""
     section, inside = job.section, job.receivers.real <= end
     scene = BoundaryScene(region, job.receivers[inside]) if near == "bem" else RayScene(region)
@@ -150,7 +150,7 @@ def _as_marched(section: Section) -> Section:
     )
 
 
-def corrected(job: Job, simple: Simplified, march: Method, near: Near) -> Method:
+def corrected(job: SolverRequest, simple: Simplified, march: Method, near: Near) -> Method:
     """Return a march over the simplified section, times the effect of the true shapes (the report's 4.5).
 
     That effect is the ratio of two coupled solutions, with the true shapes and with their stand-ins. Both have the

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.reference import coupling
 from engine.reference.bem.solver import most_elements
-from engine.reference.coupling import BEST_MARCH, Job, Method, Near
+from engine.reference.coupling import BEST_MARCH, Method, Near, SolverRequest
 from engine.reference.pe.marching import Scheme
 from engine.reference.pe.solver import ParabolicScene
 from engine.reference.simplify import Simplified, end_of_source_region, has_reflectors, simplify, source_region
@@ -40,16 +40,16 @@ class Budget:
     needed: int = 4000
 
 
-def _facing(job: Job) -> Job:
+def _facing(job: SolverRequest) -> SolverRequest:
     """Return the job in the two-dimensional approximation of an oblique path."""
     section = job.section
     x = section.x[0] + (job.receivers.real - section.x[0]) / np.cos(np.radians(section.angle))
     turned = section.along_path()
     weathers = [turned.weather if weather is section.weather else weather for weather in job.weathers]
-    return Job(turned, np.minimum(x, turned.x[-1]) + 1j * job.receivers.imag, weathers)
+    return SolverRequest(turned, np.minimum(x, turned.x[-1]) + 1j * job.receivers.imag, weathers)
 
 
-def _scene(job: Job, simple: Simplified, scheme: Scheme) -> ParabolicScene:
+def _scene(job: SolverRequest, simple: Simplified, scheme: Scheme) -> ParabolicScene:
     scene = ParabolicScene(simple.section, job.receivers, job.weathers, scheme)
     refuse(job.section.length > _LONGEST_M, f"it is longer than {_LONGEST_M} m (lengths are in metres)")
     refuse(scene.courses[0].ceiling > _TALLEST_M, f"it is taller than {_TALLEST_M} m (lengths are in metres)")
@@ -81,7 +81,7 @@ def _march_note(simple: Simplified, scene: ParabolicScene) -> str:
     return " ".join(notes)
 
 
-def _echo_warnings(job: Job, scene: ParabolicScene) -> list[str]:
+def _echo_warnings(job: SolverRequest, scene: ParabolicScene) -> list[str]:
     """Return a warning if all orders of reflection are wanted, and nothing makes the highest ones die away."""
     mirrors = scene.courses[-1].section.mirrors
     wanted = job.section.reflections in (None, MAX_REFLECTIONS) and len(mirrors) > 2
@@ -90,7 +90,7 @@ def _echo_warnings(job: Job, scene: ParabolicScene) -> list[str]:
     return []
 
 
-def march(job: Job, stepper: Stepper) -> list[Method]:
+def march(job: SolverRequest, stepper: Stepper) -> list[Method]:
     """Return one parabolic equation, corrected by the BEM for the tops and materials of barriers."""
     job = _facing(job)
     simple = simplify(job.section)
@@ -111,42 +111,42 @@ def march(job: Job, stepper: Stepper) -> list[Method]:
     return [replace(method, note=_march_note(simple, scene), warnings=warnings)]
 
 
-def _refuse_weather(job: Job) -> None:
+def _refuse_weather(job: SolverRequest) -> None:
     refuse(not job.still, "it has refraction or turbulence, and this solver needs still air")
     refuse(bool(job.section.mirrors), "it is unfolded")
 
 
-def _echo_note(job: Job) -> str:
+def _echo_note(job: SolverRequest) -> str:
     limited = has_reflectors(job.section) and job.section.reflections not in (None, MAX_REFLECTIONS)
     return "The BEM holds reflections of every order, whatever 'reflections' says." if limited else ""
 
 
-def bem(job: Job) -> list[Method]:
+def bem(job: SolverRequest) -> list[Method]:
     """Return the BEM on its own."""
     _refuse_weather(job)
     return [replace(coupling.boundary_elements(job), budget=most_elements(), note=_echo_note(job))]
 
 
-def ray(job: Job) -> list[Method]:
+def ray(job: SolverRequest) -> list[Method]:
     """Return RAY on its own."""
     _refuse_weather(job)
     return [coupling.rays(job)]
 
 
-def _coupled(job: Job, near: Near, last_x: float) -> Method:
+def _coupled(job: SolverRequest, near: Near, last_x: float) -> Method:
     end = end_of_source_region(job.section, last_x)
     method = coupling.coupled(job, near, source_region(job.section, end), end)
     return replace(method, note=f"The march takes over at x = {end:.1f} m." if np.isfinite(end) else "")
 
 
-def _last_body(job: Job, simple: Simplified) -> float:
+def _last_body(job: SolverRequest, simple: Simplified) -> float:
     """Return the x of the last thing that stands on the ground, or is too steep to march over."""
     walls = _scene(job, replace(simple, section=replace(simple.section, reflections=0)), BEST_MARCH).courses[0].walls
     bodies = (body.points.real.max() for body in body_outlines(job.section))
     return max([job.section.x[0], *simple.altered, *bodies, *(wall.x for wall in walls)])
 
 
-def coupled(job: Job, near: Near) -> list[Method]:
+def coupled(job: SolverRequest, near: Near) -> list[Method]:
     """Return BEM or RAY over all the bodies, and a march from there on."""
     job = _facing(job)
     refuse(bool(job.section.mirrors), "it is unfolded")
@@ -162,7 +162,7 @@ def coupled(job: Job, near: Near) -> list[Method]:
     return [replace(method, budget=most_elements(), note=note, warnings=[*method.warnings, *neglected])]
 
 
-def _in_still_air(job: Job, simple: Simplified, scene: ParabolicScene, budget: Budget) -> Iterator[Method]:
+def _in_still_air(job: SolverRequest, simple: Simplified, scene: ParabolicScene, budget: Budget) -> Iterator[Method]:
     """Yield the methods that are more exact than a march where there is no refraction."""
     section, course = job.section, scene.courses[0]
     walls = course.walls
@@ -198,7 +198,7 @@ def _best_march(scene: ParabolicScene) -> Method:
     return replace(coupling.marched(scene, "rotated cnpe", limit), note="No slope is above 30 degrees.")
 
 
-def _over_smooth_hills(job: Job, simple: Simplified, scene: ParabolicScene) -> Iterator[Method]:
+def _over_smooth_hills(job: SolverRequest, simple: Simplified, scene: ParabolicScene) -> Iterator[Method]:
     course = scene.courses[0]
     turns = abs(np.diff(np.angle(course.pieces[0].line.steps)))
     plain = not (simple.altered or course.walls or scene.planes[1:] or job.section.mirrors)
@@ -207,7 +207,7 @@ def _over_smooth_hills(job: Job, simple: Simplified, scene: ParabolicScene) -> I
         yield replace(hills, highest_hz=_GTPE_UP_TO_HZ, note="The hills are smooth, with no slope above 30 degrees.")
 
 
-def reference(job: Job, budget: Budget) -> Iterator[Method]:
+def reference(job: SolverRequest, budget: Budget) -> Iterator[Method]:
     """Yield methods in order of preference. Each band takes the first that it fits."""
     section = job.section
     if (

@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 
 from engine.bands import THIRDS_NOMINAL_HZ
 from engine.reference import selection
-from engine.reference.coupling import Job, Method
+from engine.reference.coupling import Method, SolverRequest
 from engine.reference.selection import Budget
 from engine.reference.simplify import has_reflectors, without_reflectors
 from engine.section import Section, UnsuitableError, refuse
 from engine.section.outlines import body_outlines, coordinates, polygon, spikes_as_screens
 from engine.section.solution import Solution
-from engine.sound_speed import Profile
+from engine.sound_speed import SoundSpeedProfile
 
 #: A band is the mean energy of these multiples of its centre (the report's 2.3, step 4).
 BAND_TONES = 10 ** (np.array([-3, -1, 1, 3]) / 80)
 
-SOLVERS: dict[str, Callable[[Job, Budget], Iterable[Method]]] = {
+SOLVERS: dict[str, Callable[[SolverRequest, Budget], Iterable[Method]]] = {
     "reference": selection.reference,
     "cnpe": lambda job, _: selection.march(job, "cnpe"),
     "gfpe": lambda job, _: selection.march(job, "gfpe"),
@@ -33,7 +33,9 @@ SOLVERS: dict[str, Callable[[Job, Budget], Iterable[Method]]] = {
 }
 
 
-def _job(section: Section, solver: str, receivers: ArrayLike | None, weathers: Sequence[Profile] | None) -> Job:
+def _job(
+    section: Section, solver: str, receivers: ArrayLike | None, weathers: Sequence[SoundSpeedProfile] | None
+) -> SolverRequest:
     refuse(section.source_height_sd + section.receiver_height_sd > 0, "it has a spread of heights")
     refuse(section.kirchhoff and solver not in ("cnpe", "gfpe", "gtpe"), "it asks for 'kirchhoff' edges")
     points = np.array([complex(*section.receiver_point)])
@@ -45,14 +47,14 @@ def _job(section: Section, solver: str, receivers: ArrayLike | None, weathers: S
     section = spikes_as_screens(without_reflectors(section) if section.reflections == 0 else section)
     if has_reflectors(section) and not (section.source or section.angle or solver == "ray"):
         section = replace(section, source="line")
-    return Job(section, points, weathers or [section.weather])
+    return SolverRequest(section, points, weathers or [section.weather])
 
 
 def _tones(section: Section, band_tones: ArrayLike = BAND_TONES) -> np.ndarray:
     return section.frequencies[:, None] * np.asarray(1 if section.tones else band_tones)
 
 
-def _choose(job: Job, solver: str, budget: Budget) -> list[Method]:
+def _choose(job: SolverRequest, solver: str, budget: Budget) -> list[Method]:
     """Return the method for each band."""
     highest = _tones(job.section).max(axis=1)
     chosen: dict[int, Method] = {}
@@ -78,7 +80,7 @@ def _name(section: Section, band: int) -> str:
     return f"{section.tones[band] if section.tones else THIRDS_NOMINAL_HZ[band]:g}"
 
 
-def _remarks(job: Job, solver: str, chosen: list[Method]) -> tuple[list[str], list[str]]:
+def _remarks(job: SolverRequest, solver: str, chosen: list[Method]) -> tuple[list[str], list[str]]:
     """Return the notes and the warnings, each with its range of frequencies."""
     section, notes, warnings = job.section, [], []
     for method, group in groupby(range(len(chosen)), chosen.__getitem__):
@@ -108,7 +110,7 @@ def solve(
     solver: str = "reference",
     *,
     receivers: ArrayLike | None = None,
-    weathers: Sequence[Profile] | None = None,
+    weathers: Sequence[SoundSpeedProfile] | None = None,
     budget: Budget | None = None,
     band_tones: ArrayLike = BAND_TONES,
     skip_doubtful: bool = False,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from engine.bands import THIRDS_HZ, THIRDS_NOMINAL_HZ
 from engine.impedance import RIGID, Material
-from engine.sound_speed import STILL_AIR, Profile, SpeedField
+from engine.sound_speed import STILL_AIR, SoundSpeedProfile, SpeedField
 
 MAX_REFLECTIONS = 20
 
@@ -99,7 +99,7 @@ class Section:
     kirchhoff: bool = False
     angle: float = 0.0
     source: Literal["point", "line"] | None = None
-    weather: Profile = STILL_AIR
+    weather: SoundSpeedProfile = STILL_AIR
     #: The wind on the last leg, as a multiple of the weather's: -1 where an unfolded path ends backwards.
     wind: float = 1.0
     disturbed: bool = False

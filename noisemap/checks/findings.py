@@ -1,11 +1,11 @@
-"""Adding up a fault over the pieces of each source feature."""
+"""Adding up a fault over the segments of each source feature."""
 
 import numpy as np
 
 from gis_io.problems import Problems
 
 
-class Tally:
+class FeatureTotals:
     """How much of one fault each source feature has."""
 
     def __init__(self) -> None:
@@ -13,9 +13,9 @@ class Tally:
         self._places: dict[tuple[str, object], complex] = {}
 
     def add(self, records: np.ndarray, amounts: np.ndarray) -> None:
-        """Add the amount of each piece to its feature's."""
+        """Add the amount of each segment to its feature's."""
         rows = np.flatnonzero(amounts > 0)
-        middles = (records["piece"]["a"][rows] + records["piece"]["b"][rows]) / 2
+        middles = (records["segment"]["a"][rows] + records["segment"]["b"][rows]) / 2
         for owner, amount, middle in zip(records["owner"][rows], amounts[rows], middles, strict=True):
             self._amounts[owner] = self._amounts.get(owner, 0.0) + amount
             self._places.setdefault(owner, middle)

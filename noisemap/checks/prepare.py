@@ -10,14 +10,14 @@ from gis_io.errors import InputError
 from gis_io.output_folder import OutputFolder
 from gis_io.problems import Problems
 from gis_io.vector.geopackage import GeoPackage
-from noisemap.checks.receivers import Counts, survey
+from noisemap.checks.receivers import Counts, check_receivers
 from noisemap.checks.settings import check_settings
 from noisemap.checks.sources import check_sources
 from noisemap.config.project import Project
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import Study
 from noisemap.outputs.receiver_layers import write_problems
-from noisemap.receivers.blocks import Plan
+from noisemap.receivers.blocks import BlockGrid
 from noisemap.weather.load import Climate, Place, climate_of, place_of
 
 PROBLEMS_FILE = "input_problems.gpkg"
@@ -26,36 +26,36 @@ PROBLEMS_FILE = "input_problems.gpkg"
 class Prepared(NamedTuple):
     """A project that is ready to compute."""
 
-    plan: Plan
+    blocks: BlockGrid
     climate: Climate
     counts: Counts
 
 
 def _site(study: Study) -> Place | None:
     """Return the place on Earth of the middle of the sources."""
-    west, south, east, north = study.pieces.bounds or (np.nan,) * 4
+    west, south, east, north = study.segments.bounds or (np.nan,) * 4
     return place_of(study.crs, (west + east) / 2, (south + north) / 2)
 
 
 def inspect(project: Project, problems: Problems) -> tuple[Study | None, Prepared | None]:
     """Read and check a project, as far as its errors allow. It is prepared only if there are none."""
-    study = climate = plan = counts = None
+    study = climate = blocks = counts = None
     check_settings(project, problems)
     with problems.collecting():
         study = load_study(project, problems)
     if study is None:
         return None, None
-    if len(study.pieces) or study.crs is LOCAL:  # else the weather would ask where the site is
+    if len(study.segments) or study.crs is LOCAL:  # else the weather would ask where the site is
         with problems.collecting():
             climate = climate_of(project, _site(study), problems)
     with problems.collecting():
         check_sources(study)
-        if len(study.pieces) and "receivers.area" not in study.unread:
-            plan = Plan(study)
-            counts = survey(plan)
-    if problems.errors or plan is None or climate is None or counts is None:
+        if len(study.segments) and "receivers.area" not in study.unread:
+            blocks = BlockGrid(study)
+            counts = check_receivers(blocks)
+    if problems.errors or blocks is None or climate is None or counts is None:
         return study, None
-    return study, Prepared(plan, climate, counts)
+    return study, Prepared(blocks, climate, counts)
 
 
 def save_problems(study: Study | None, folder: OutputFolder) -> Path | None:

@@ -7,7 +7,7 @@ import numpy as np
 from gis_io.errors import InputError
 from noisemap.checks.terrain import Coverage
 from noisemap.inputs.study import Study
-from noisemap.receivers.blocks import FACADE, GRID, POINT, Block, Plan
+from noisemap.receivers.blocks import FACADE, GRID, POINT, Block, BlockGrid
 
 _SAMPLED_BLOCKS = 8
 
@@ -29,12 +29,12 @@ def _too_many(count: str, limit: int) -> InputError:
     )
 
 
-def _refuse_hopeless_grid(plan: Plan, limit: int) -> None:
+def _refuse_hopeless_grid(blocks: BlockGrid, limit: int) -> None:
     """Judge by a few blocks whether a grid is clearly over the limit, since counting it all would take minutes."""
-    if plan.cells is None or plan.cells.size <= limit or len(plan.keys) <= _SAMPLED_BLOCKS:
+    if blocks.cells is None or blocks.cells.size <= limit or len(blocks.keys) <= _SAMPLED_BLOCKS:
         return
-    sample = np.random.default_rng(0).choice(plan.keys, _SAMPLED_BLOCKS, replace=False)
-    totals = np.array([plan.block(key).to_solve.size for key in sample]) * len(plan.keys)
+    sample = np.random.default_rng(0).choice(blocks.keys, _SAMPLED_BLOCKS, replace=False)
+    totals = np.array([blocks.block(key).to_solve.size for key in sample]) * len(blocks.keys)
     if totals.mean() - 2 * totals.std() / np.sqrt(_SAMPLED_BLOCKS) > 1.1 * limit:
         rounded = float(f"{totals.mean():.2g}")
         raise _too_many(f"about {rounded:,.0f}", limit)
@@ -43,40 +43,42 @@ def _refuse_hopeless_grid(plan: Plan, limit: int) -> None:
 def _check_points(study: Study, block: Block) -> None:
     if study.points is None:
         return
-    spots = block.spots[block.spots["kind"] == POINT]
-    ids = study.points.table.index.to_numpy()[spots["owner"]]
-    faults = {"the receiver is inside a building, and gets no level.": spots["indoors"] & spots["reached"]}
+    points = block.points[block.points["kind"] == POINT]
+    ids = study.points.table.index.to_numpy()[points["owner"]]
+    faults = {"the receiver is inside a building, and gets no level.": points["indoors"] & points["reached"]}
     if not any(key.startswith(("roads", "sources")) for key in study.unread):
-        faults["no source is within propagation.max_distance of the receiver, so it gets no level."] = ~spots["reached"]
+        faults["no source is within propagation.max_distance of the receiver, so it gets no level."] = ~points[
+            "reached"
+        ]
     for message, rows in faults.items():
-        study.problems.add_features("warning", study.points.source, message, ids[rows], spots["place"][rows])
+        study.problems.add_features("warning", study.points.source, message, ids[rows], points["place"][rows])
 
 
-def _check_people_outside(plan: Plan) -> None:
-    study = plan.study
+def _check_people_outside(blocks: BlockGrid) -> None:
+    study = blocks.study
     if study.area is None or not study.project.receivers.facades:
         return
-    outside = sum(records["people"][~plan.in_area(records["place"])].sum() for records in study.buildings.by_cell())
+    outside = sum(records["people"][~blocks.in_area(records["place"])].sum() for records in study.buildings.by_cell())
     if outside >= 0.5:
         message = f"{outside:,.0f} people live near receivers.area but outside it, and are not counted."
         study.problems.add("warning", study.buildings_source, message)
 
 
-def survey(plan: Plan) -> Counts:
+def check_receivers(blocks: BlockGrid) -> Counts:
     """Go through the blocks, count the receivers, and check them against the other layers."""
-    study, limit = plan.study, plan.study.project.limits.max_receivers
-    _refuse_hopeless_grid(plan, limit)
+    study, limit = blocks.study, blocks.study.project.limits.max_receivers
+    _refuse_hopeless_grid(blocks, limit)
     kinds, by_block, coverage, wanted = np.zeros(5, int), [], Coverage(study), 0
-    for block in map(plan.block, plan.keys):
-        kinds += np.bincount(block.spots["kind"][block.to_solve], minlength=5)
+    for block in map(blocks.block, blocks.keys):
+        kinds += np.bincount(block.points["kind"][block.to_solve], minlength=5)
         by_block.append(block.to_solve.size)
-        wanted += len(block.spots)
+        wanted += len(block.points)
         if kinds.sum() > limit:
             raise _too_many(f"over {kinds.sum():,}", limit)
         coverage.add(block)
         _check_points(study, block)
     coverage.report()
-    _check_people_outside(plan)
+    _check_people_outside(blocks)
     if not wanted and not study.problems.errors:
         message = "there are no receivers. Set receivers.grid_step or receivers.path, or give buildings."
         study.problems.add("error", "", message)

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from gis_io.crs import enclosing, padded
 from gis_io.geometry import as_lines, as_points
-from noisemap.checks.findings import Tally
-from noisemap.inputs.sources.segments import LONGEST_PIECE_M
+from noisemap.checks.findings import FeatureTotals
+from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M
 from noisemap.inputs.study import Study
 
 _STRAY_M = 100_000.0
@@ -24,38 +24,40 @@ def _tree(places: np.ndarray) -> KDTree:
 
 
 def _covered_m(study: Study, records: np.ndarray) -> np.ndarray:
-    """Return how much of each piece lies within a building, below its roof. A point counts as 1 m."""
-    piece, buildings = records["piece"], study.buildings.window(enclosing(records["bounds"]))
+    """Return how much of each segment lies within a building, below its roof. A point counts as 1 m."""
+    segment, buildings = records["segment"], study.buildings.window(enclosing(records["bounds"]))
     if not len(buildings):
         return np.zeros(len(records))
-    is_point, shapes = piece["a"] == piece["b"], as_lines(piece["a"], piece["b"])
-    shapes[is_point] = as_points(piece["a"][is_point])
+    is_point, shapes = segment["a"] == segment["b"], as_lines(segment["a"], segment["b"])
+    shapes[is_point] = as_points(segment["a"][is_point])
     row, building = shapely.STRtree(buildings["footprint"]).query(shapes, "intersects")
-    under = ((piece["z_a"] + piece["z_b"]) / 2 + piece["height"])[row] < buildings["roof"][building]
-    under &= piece["power"].sum(axis=(1, 2))[row] > 0
+    under = ((segment["z_a"] + segment["z_b"]) / 2 + segment["height"])[row] < buildings["roof"][building]
+    under &= segment["power"].sum(axis=(1, 2))[row] > 0
     row, footprints = row[under], buildings["footprint"][building[under]]
     inside = shapely.length(shapely.intersection(shapes[row], footprints))
     return np.bincount(row, np.where(is_point[row], 1.0, inside), len(records))
 
 
 def _sounding_roads(study: Study, records: np.ndarray) -> np.ndarray:
-    is_road, piece = np.array([group.kind == "road" for group in study.groups.items]), records["piece"]
-    return np.flatnonzero(is_road[piece["group"]] & (piece["a"] != piece["b"]) & piece["power"].any(axis=(1, 2)))
+    is_road, segment = np.array([group.kind == "road" for group in study.groups.items]), records["segment"]
+    return np.flatnonzero(
+        is_road[segment["group"]] & (segment["a"] != segment["b"]) & segment["power"].any(axis=(1, 2))
+    )
 
 
 def _doubled_m(study: Study, records: np.ndarray) -> np.ndarray:
-    """Return the length of each piece of road that runs on top of an earlier road."""
-    others = study.pieces.window(padded(enclosing(records["bounds"]), 1))
+    """Return the length of each segment of road that runs on top of an earlier road."""
+    others = study.segments.window(padded(enclosing(records["bounds"]), 1))
     rows, candidates = _sounding_roads(study, records), _sounding_roads(study, others)
-    piece, other = records["piece"], others["piece"]
-    middles, other_middles = (piece["a"] + piece["b"]) / 2, (other["a"] + other["b"]) / 2
+    segment, other = records["segment"], others["segment"]
+    middles, other_middles = (segment["a"] + segment["b"]) / 2, (other["a"] + other["b"]) / 2
     pairs = _tree(middles[rows]).sparse_distance_matrix(
-        _tree(other_middles[candidates]), LONGEST_PIECE_M / 2 + _BESIDE_M, output_type="ndarray"
+        _tree(other_middles[candidates]), LONGEST_SEGMENT_M / 2 + _BESIDE_M, output_type="ndarray"
     )
     row, near = rows[pairs["i"]], candidates[pairs["j"]]
     offset = (middles[row] - other_middles[near]) * other["axis"][near].conj()
-    turn = piece["axis"][row] * other["axis"][near].conj()
-    rise = ((piece["z_a"] + piece["z_b"])[row] - (other["z_a"] + other["z_b"])[near]) / 2
+    turn = segment["axis"][row] * other["axis"][near].conj()
+    rise = ((segment["z_a"] + segment["z_b"])[row] - (other["z_a"] + other["z_b"])[near]) / 2
     on_top = (np.abs(offset.real) <= np.abs(other["b"] - other["a"])[near] / 2 + 1e-6) & (
         np.abs(offset.imag) < _BESIDE_M
     )
@@ -66,8 +68,8 @@ def _doubled_m(study: Study, records: np.ndarray) -> np.ndarray:
     same_file = np.array(
         [a[0] == b[0] for a, b in zip(records["owner"][row], others["owner"][near], strict=True)], bool
     )
-    apart = same_file & (piece["group"][row] != other["group"][near])
-    return np.abs(piece["b"] - piece["a"]) * np.isin(np.arange(len(records)), row[~apart])
+    apart = same_file & (segment["group"][row] != other["group"][near])
+    return np.abs(segment["b"] - segment["a"]) * np.isin(np.arange(len(records)), row[~apart])
 
 
 def _strays(places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -81,14 +83,14 @@ def _strays(places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def _check_for_strays(study: Study) -> None:
     message = f"it is over {_STRAY_M / 1000:.0f} km from the rest of the layer. Is it a stray?"
-    for shelf in (study.pieces, study.buildings):
+    for shelf in (study.segments, study.buildings):
         west, south, east, north = shelf.bounds or (0, 0, 0, 0)
         if np.hypot(east - west, north - south) < _STRAY_M:
             continue
         places, sizes = np.array([(complex(*records["bounds"][0, :2]), len(records)) for records in shelf.by_cell()]).T
-        is_stray, tally = _strays(places, sizes.real), Tally()
+        is_stray, tally = _strays(places, sizes.real), FeatureTotals()
         for records in compress(shelf.by_cell(), is_stray) if is_stray.any() else ():
-            if shelf is study.pieces:
+            if shelf is study.segments:
                 tally.add(records, np.ones(len(records)))
             else:
                 study.problems.add_features("warning", study.buildings_source, message, records["id"], records["place"])
@@ -97,12 +99,12 @@ def _check_for_strays(study: Study) -> None:
 
 def check_sources(study: Study) -> None:
     """Look for sources that are covered, doubled, silent or far astray."""
-    covered, doubled, is_sounding, problems = Tally(), Tally(), False, study.problems
-    for records in study.pieces.by_cell():
+    covered, doubled, is_sounding, problems = FeatureTotals(), FeatureTotals(), False, study.problems
+    for records in study.segments.by_cell():
         if "terrain" not in study.unread:
             covered.add(records, _covered_m(study, records))
         doubled.add(records, _doubled_m(study, records))
-        is_sounding |= bool(records["piece"]["power"].any())
+        is_sounding |= bool(records["segment"]["power"].any())
     message = (
         "the source lies within a building, below its roof, and is silent there. Move or raise it if that is wrong."
     )
@@ -112,4 +114,4 @@ def check_sources(study: Study) -> None:
     if not is_sounding and not problems.errors:
         where = " within reach of receivers.area" if study.area else ""
         message = f"no source{where} emits anything: none has traffic or power outside a tunnel."
-        problems.add("warning" if len(study.pieces) else "error", "", message)
+        problems.add("warning" if len(study.segments) else "error", "", message)

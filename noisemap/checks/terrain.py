@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from gis_io.crs import Bounds, enclosing, padded
-from noisemap.checks.findings import Tally
+from noisemap.checks.findings import FeatureTotals
 from noisemap.inputs.elevation import Surface, lattice_over
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import Block, bounds_of
@@ -43,13 +43,13 @@ class Coverage:
 
     def add(self, block: Block) -> None:
         """Add the receivers of a block, and the ground between them and their sources."""
-        study, places = self._study, block.spots["place"][block.to_solve]
+        study, places = self._study, block.points["place"][block.to_solve]
         if study.surface.model is None or not places.size:
             return
         self._receivers += places.size
         self._missed += int(_missed(study.surface, places).sum())
         reach = padded(bounds_of(places), study.project.propagation.max_distance)
-        crossed = _clipped(enclosing(np.vstack([study.pieces.window(reach)["bounds"], bounds_of(places)])), reach)
+        crossed = _clipped(enclosing(np.vstack([study.segments.window(reach)["bounds"], bounds_of(places)])), reach)
         west, south, east, north = (math.floor(value / _SQUARE_M) for value in crossed)
         for i, j in product(range(west, east + 1), range(south, north + 1)):
             part = _clipped(crossed, (i * _SQUARE_M, j * _SQUARE_M, (i + 1) * _SQUARE_M, (j + 1) * _SQUARE_M))
@@ -83,7 +83,7 @@ class Coverage:
         if beyond_m2:
             message = f"{_area(beyond_m2)} of the project lies outside the terrain, whose edge was extended over it."
             problems.add("warning", source, message)
-        off = Tally()
-        for records in study.pieces.by_cell():
-            off.add(records, ~study.surface.covers((records["piece"]["a"] + records["piece"]["b"]) / 2))
+        off = FeatureTotals()
+        for records in study.segments.by_cell():
+            off.add(records, ~study.surface.covers((records["segment"]["a"] + records["segment"]["b"]) / 2))
         off.warn(problems, f"the source runs off the terrain in {source}, whose edge was extended under it.")

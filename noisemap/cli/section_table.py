@@ -10,17 +10,17 @@ from rich.table import Table
 from rich.text import Text
 
 from engine.bands import THIRDS_NOMINAL_HZ
-from noisemap.workflows.sections.solve import Result, solve_all
+from noisemap.workflows.sections.solve import SolvedSection, solve_all
 
 
-def _band_names(result: Result) -> list[float]:
+def _band_names(result: SolvedSection) -> list[float]:
     frequencies = result.solution.frequencies
     if result.section.tones:
         return frequencies.tolist()
     return THIRDS_NOMINAL_HZ[abs(np.log(frequencies[:, None] / THIRDS_NOMINAL_HZ)).argmin(axis=1)].tolist()
 
 
-def _print_table(results: list[Result], console: Console) -> None:
+def _print_table(results: list[SolvedSection], console: Console) -> None:
     table = Table(box=None)
     for heading in ["Hz", *(result.solver for result in results)]:
         table.add_column(heading, justify="right")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gis_io.geometry import counting
+from gis_io.geometry import repeat_indices
 from noisemap.inputs.study import RULES
 
 #: A facade is quiet if it is more than this much quieter than the building's loudest.
@@ -24,7 +24,7 @@ def shares(levels_db: np.ndarray, lengths_m: np.ndarray, building: np.ndarray, r
     """
     counts = np.bincount(building, minlength=len(rules))
     rank = np.empty(len(building), int)
-    rank[np.lexsort((-np.nan_to_num(levels_db, nan=-1e9), building))] = counting(counts)[1]
+    rank[np.lexsort((-np.nan_to_num(levels_db, nan=-1e9), building))] = repeat_indices(counts)[1]
     chosen = np.where(rules == RULES.index("median"), np.maximum(counts // 2, 1), 1)[building]
     by_length = lengths_m / np.bincount(building, lengths_m, len(rules))[building]
     return np.where(rules[building] == RULES.index("facade_length"), by_length, (rank < chosen) / chosen)

@@ -11,7 +11,7 @@ import numpy as np
 from noisemap.inputs.study import Group
 
 
-class View(NamedTuple):
+class SourceTotal(NamedTuple):
     """Some groups, taken together."""
 
     name: str
@@ -25,32 +25,32 @@ def unused_name(name: str, taken: Collection[str], joint: str = " ") -> str:
     return next(free for n in count(1) if (free := name if n == 1 else f"{name}{joint}{n}") not in taken)
 
 
-def _slug(name: str, taken: list[View]) -> str:
+def _slug(name: str, taken: list[SourceTotal]) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:40] or "group"
     return unused_name(slug, [view.slug for view in taken], "_")
 
 
-def views_of(groups: list[Group]) -> list[View]:
+def source_totals_of(groups: list[Group]) -> list[SourceTotal]:
     """Return the total, then each group if there are several, then each kind that is neither of those.
 
     With one group, the total bears that group's name.
     """
     kinds = {kind: tuple(n for n, group in enumerate(groups) if group.kind == kind) for _, kind in groups}
     if len(groups) == 1:
-        return [View(*groups[0], (0,), "")]
+        return [SourceTotal(*groups[0], (0,), "")]
     names, overall = [group.name for group in groups], next(iter(kinds)) if len(kinds) == 1 else "mixed"
-    views = [View(unused_name("all sources", names), overall, tuple(range(len(groups))), "")]
+    views = [SourceTotal(unused_name("all sources", names), overall, tuple(range(len(groups))), "")]
     for n, (name, kind) in enumerate(groups):
         unique = name if names.count(name) == 1 else unused_name(f"{name} ({kind})", names)
-        views.append(View(unique, kind, (n,), _slug(unique, views)))
+        views.append(SourceTotal(unique, kind, (n,), _slug(unique, views)))
     for kind, members in kinds.items():
         if 1 < len(members) < len(groups):
             name = unused_name(f"all {kind}", names)
-            views.append(View(name, kind, members, _slug(name, views)))
+            views.append(SourceTotal(name, kind, members, _slug(name, views)))
     return views
 
 
-def by_view(energy: np.ndarray, views: list[View]) -> np.ndarray:
+def by_source_total(energy: np.ndarray, views: list[SourceTotal]) -> np.ndarray:
     """Turn energy by [receiver, group, period] into energy by [receiver, view, period]."""
     return np.stack([energy[:, list(view.groups)].sum(axis=1) for view in views], axis=1)

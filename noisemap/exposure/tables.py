@@ -7,13 +7,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from gis_io.geometry import smallest_holder
+from gis_io.geometry import smallest_containing_polygon
 from gis_io.raster.geotiff import Cells
 from noisemap.config import project
 from noisemap.exposure import health
 from noisemap.exposure.assignment import extreme, rules_of, shares
 from noisemap.exposure.bands import TOP_DB, Bands
-from noisemap.exposure.source_totals import View, unused_name
+from noisemap.exposure.source_totals import SourceTotal, unused_name
 from noisemap.indicators import INDICATORS, LDEN
 from noisemap.inputs.study import USES, Districts
 
@@ -24,7 +24,7 @@ NO_DISTRICT = "(no district)"
 class Exposure:
     """Running totals."""
 
-    def __init__(self, settings: project.Exposure, districts: Districts | None, views: list[View]) -> None:
+    def __init__(self, settings: project.Exposure, districts: Districts | None, views: list[SourceTotal]) -> None:
         self._settings, self._districts, self._views = settings, districts, views
         self.bands = {name: Bands(name, settings.band_edges) for name in TOP_DB}
         names = districts.names if districts else []
@@ -40,7 +40,7 @@ class Exposure:
         districts, outside = self._districts, len(self.districts) - 1
         if districts is None:
             return np.full(len(places), outside)
-        return np.append(districts.numbers, outside)[smallest_holder(districts.polygons, places)]
+        return np.append(districts.numbers, outside)[smallest_containing_polygon(districts.polygons, places)]
 
     def add(
         self,
@@ -90,7 +90,7 @@ class Exposure:
             people.setdefault(f"people_{name}", share * buildings["people"][owner])
         return people
 
-    def _by_band(self, totals: np.ndarray, districts: Sequence[str], views: Sequence[View]) -> pd.DataFrame:
+    def _by_band(self, totals: np.ndarray, districts: Sequence[str], views: Sequence[SourceTotal]) -> pd.DataFrame:
         """Return a row for each [district, view, band of either indicator] of some totals."""
         district, view, band = np.indices(totals.shape[:3]).reshape(3, -1)
         every = self.bands.values()

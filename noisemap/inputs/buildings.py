@@ -7,7 +7,7 @@ import shapely
 
 from gis_io.crs import enclosing
 from gis_io.geometry import POLYGONS, as_complex
-from gis_io.spatial_store import Shelf
+from gis_io.spatial_store import SpatialStore
 from gis_io.tabular.fields import Fields
 from gis_io.tabular.numbers import METRES
 from noisemap.config.project import Buildings
@@ -30,7 +30,7 @@ def read_buildings(opened: OpenLayer, settings: Buildings, census: Census | None
     """Add a layer of buildings to the study, with their people."""
     if reader.window and census and census.bounds:
         reader = replace(reader, window=enclosing(np.array([reader.window, census.bounds])))
-    drawn, schema, homeless = Shelf(BUILDING), reader.schema(opened, BUILDING_COLUMNS), []
+    drawn, schema, homeless = SpatialStore(BUILDING), reader.schema(opened, BUILDING_COLUMNS), []
     study.buildings_source = schema.source
     heights = Heights(opened, reader, usual_m=40, unheard_of_m=60)
     estimates = Estimates(schema, "height", "Measured heights would screen and house people differently.")

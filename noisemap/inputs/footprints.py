@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from gis_io.crs import enclosing, padded
-from gis_io.geometry import POLYGONS, only
+from gis_io.geometry import POLYGONS, parts_of_dimension
 from gis_io.problems import Problems
-from gis_io.spatial_store import Shelf
+from gis_io.spatial_store import SpatialStore
 
 #: Buildings closer than this touch.
 GAP_M = 0.1
@@ -21,7 +21,9 @@ def _filler(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the slits between pairs of footprints, flush with their facades."""
     near_a, near_b = (shapely.buffer(shape, 1.5 * GAP_M, join_style="mitre") for shape in (a, b))
     rims = shapely.union(shapely.intersection(a, near_b), shapely.intersection(b, near_a))
-    return only(shapely.intersection(shapely.convex_hull(rims), shapely.intersection(near_a, near_b)), POLYGONS)
+    return parts_of_dimension(
+        shapely.intersection(shapely.convex_hull(rims), shapely.intersection(near_a, near_b)), POLYGONS
+    )
 
 
 def _giving_way(records: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +56,7 @@ def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
     _in_turns(shapely.union, solids, own[gap > 0], _filler(mine[gap > 0], theirs[gap > 0]))
     changed = np.isin(own, own[(gap > 0) | overlap])
     _in_turns(shapely.difference, solids, own[changed], theirs[changed])
-    solids[own[changed]] = only(solids[own[changed]], POLYGONS)
+    solids[own[changed]] = parts_of_dimension(solids[own[changed]], POLYGONS)
     records["solid"] = solids
 
     hidden = np.flatnonzero(shapely.is_missing(solids))
@@ -67,7 +69,7 @@ def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def settled(drawn: Shelf, source: str, problems: Problems) -> Iterator[np.ndarray]:
+def settled(drawn: SpatialStore, source: str, problems: Problems) -> Iterator[np.ndarray]:
     """Yield the buildings, group by group, with `solid` and `touches` set."""
     for records in drawn.by_cell():
         repairs = _settle(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)))

@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from gis_io.crs import Bounds, enclosing, padded
-from gis_io.geometry import POLYGONS, as_points, smallest_holder
-from gis_io.spatial_store import Shelf
+from gis_io.geometry import POLYGONS, as_points, smallest_containing_polygon
+from gis_io.spatial_store import SpatialStore
 from gis_io.tabular.fields import Fields, Schema
 from noisemap.inputs.reader import OpenLayer, Reader
-from noisemap.inputs.study import BUILDING, Homeless, Study
+from noisemap.inputs.study import BUILDING, Study, UnplacedResidents
 
 CENSUS_COLUMNS = ["POP", "DWELLINGS", "FLOOR_AREA"]
 _COUNTS = ("people", "dwellings")
@@ -21,14 +21,17 @@ def read_counts(fields: Fields) -> tuple[np.ndarray, np.ndarray]:
     return fields.number("POP", 0, 50_000), fields.number("DWELLINGS", 0, 20_000)
 
 
-def homeless_of(skipped: Fields) -> list[Homeless]:
+def homeless_of(skipped: Fields) -> list[UnplacedResidents]:
     """Return the people of footprints that had to be skipped."""
     people, dwellings = np.nan_to_num(read_counts(skipped))
     lived_in, placed = people + dwellings > 0, ~np.isnan(skipped.places)
     skipped.report("repaired", lived_in & placed, "its people are moved to the nearest building.", "POP", people)
     message = "its people have no place, and are counted in the lowest band. Give the building a footprint."
     skipped.report("warning", lived_in & ~placed, message, "POP", people)
-    return [Homeless(*row) for row in zip(skipped.places[lived_in], people[lived_in], dwellings[lived_in], strict=True)]
+    return [
+        UnplacedResidents(*row)
+        for row in zip(skipped.places[lived_in], people[lived_in], dwellings[lived_in], strict=True)
+    ]
 
 
 def _own_area(records: np.ndarray) -> np.ndarray:
@@ -66,12 +69,12 @@ class Census:
     def _claims(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the rows of the buildings that lie in a polygon, its number, and their volume if residential."""
         near = np.sort(self._index.query(shapely.box(*enclosing(records["bounds"]))))
-        holder = np.append(near, -1)[smallest_holder(self.polygons[near], records["place"])]
+        holder = np.append(near, -1)[smallest_containing_polygon(self.polygons[near], records["place"])]
         rows = np.flatnonzero(holder >= 0)
         volume = _own_area(records) * records["height"] * (records["use"] == 0)
         return rows, holder[rows], volume[rows]
 
-    def weigh(self, buildings: Shelf) -> None:
+    def weigh(self, buildings: SpatialStore) -> None:
         """Work out each polygon's people per m3. Buildings with a count of their own take that off the polygon's."""
         left, volumes = self._counts.copy(), np.zeros(self._counts.shape)
         for records in buildings.by_cell():
@@ -97,9 +100,9 @@ class Census:
             )
 
 
-def _nearest_homes(homeless: list[Homeless], buildings: Shelf) -> dict[int, list[Homeless]]:
+def _nearest_homes(homeless: list[UnplacedResidents], buildings: SpatialStore) -> dict[int, list[UnplacedResidents]]:
     """Return who moves in, by the building's row; under -1, those who have nowhere to go."""
-    homes: dict[int, list[Homeless]] = {}
+    homes: dict[int, list[UnplacedResidents]] = {}
     for someone in homeless:
         row, place = -1, someone.place
         for reach in () if np.isnan(place) else (50, 500, 5000):
@@ -111,7 +114,9 @@ def _nearest_homes(homeless: list[Homeless], buildings: Shelf) -> dict[int, list
     return homes
 
 
-def _populate(records: np.ndarray, census: Census | None, homes: dict[int, list[Homeless]], study: Study) -> np.ndarray:
+def _populate(
+    records: np.ndarray, census: Census | None, homes: dict[int, list[UnplacedResidents]], study: Study
+) -> np.ndarray:
     """Set people and dwellings from the first source that has them. Returns the homes that none has people for."""
     settings, residential = study.project.exposure, records["use"] == 0
     if census:
@@ -134,11 +139,11 @@ def _populate(records: np.ndarray, census: Census | None, homes: dict[int, list[
     return unknown
 
 
-def _completed(someone: Homeless, per_dwelling: float | None) -> Homeless:
+def _completed(someone: UnplacedResidents, per_dwelling: float | None) -> UnplacedResidents:
     """Give the count that is missing, as for a building."""
     if not per_dwelling:
         return someone
-    return Homeless(
+    return UnplacedResidents(
         someone.place,
         someone.people or someone.dwellings * per_dwelling,
         someone.dwellings or someone.people / per_dwelling,
@@ -146,12 +151,12 @@ def _completed(someone: Homeless, per_dwelling: float | None) -> Homeless:
 
 
 def add_inhabited(
-    groups: Iterable[np.ndarray], homeless: list[Homeless], census: Census | None, schema: Schema, study: Study
+    groups: Iterable[np.ndarray], homeless: list[UnplacedResidents], census: Census | None, schema: Schema, study: Study
 ) -> None:
     """Add settled buildings to the study, each with its people."""
-    homes: dict[int, list[Homeless]] = {}
+    homes: dict[int, list[UnplacedResidents]] = {}
     if census or homeless:  # both need to see every building first
-        buildings = Shelf(BUILDING)
+        buildings = SpatialStore(BUILDING)
         for records in groups:
             buildings.add(records)
         if census:

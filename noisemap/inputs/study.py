@@ -9,10 +9,10 @@ from pyproj import CRS
 
 from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import DelanyBazley, Material
-from engine.pathfinder.scene import PIECE
+from engine.pathfinder.scene import SOURCE_SEGMENT
 from engine.section import Top
 from gis_io.problems import Problems
-from gis_io.spatial_store import Shelf, shelf_type
+from gis_io.spatial_store import SpatialStore, store_record_type
 from noisemap.config.project import Project
 from noisemap.inputs.elevation import Surface
 from noisemap.inputs.reader import Registry
@@ -21,9 +21,9 @@ USES = ("residential", "school", "hospital", "other")
 RULES = ("auto", "most_exposed", "facade_length", "median")
 
 #: `owner` names the feature, as (file, id). `heading` is 1 or -1 for traffic only as drawn or against, else 0.
-PIECE_RECORD = shelf_type(("piece", PIECE), ("owner", object), ("heading", "i8"))
+SEGMENT_RECORD = store_record_type(("segment", SOURCE_SEGMENT), ("owner", object), ("heading", "i8"))
 #: `solid` is what screens: the footprint with gaps closed and taller neighbours cut out, or None.
-BUILDING = shelf_type(
+BUILDING = store_record_type(
     ("id", object),
     ("footprint", object),
     ("solid", object),
@@ -39,8 +39,8 @@ BUILDING = shelf_type(
     ("surface", "i4"),
     ("touches", "?"),
 )
-BARRIER = shelf_type(("a", "c16"), ("b", "c16"), ("top_a", "f8"), ("top_b", "f8"), ("surface", "i4"))
-ZONE = shelf_type(("polygon", object), ("rank", "f8"), ("ground", "i4"))
+BARRIER = store_record_type(("a", "c16"), ("b", "c16"), ("top_a", "f8"), ("top_b", "f8"), ("surface", "i4"))
+ZONE = store_record_type(("polygon", object), ("rank", "f8"), ("ground", "i4"))
 
 
 class GroundKind(NamedTuple):
@@ -70,7 +70,7 @@ class Group(NamedTuple):
     kind: str  # road, railway or industry
 
 
-class Homeless(NamedTuple):
+class UnplacedResidents(NamedTuple):
     """The people of a building that has no usable footprint."""
 
     place: complex  # NaN if it has no geometry at all
@@ -103,10 +103,10 @@ class Study:
     crs: CRS
     problems: Problems
     surface: Surface = field(default_factory=Surface)
-    pieces: Shelf = field(default_factory=lambda: Shelf(PIECE_RECORD))
-    buildings: Shelf = field(default_factory=lambda: Shelf(BUILDING))
-    barriers: Shelf = field(default_factory=lambda: Shelf(BARRIER))
-    zones: Shelf = field(default_factory=lambda: Shelf(ZONE))
+    segments: SpatialStore = field(default_factory=lambda: SpatialStore(SEGMENT_RECORD))
+    buildings: SpatialStore = field(default_factory=lambda: SpatialStore(BUILDING))
+    barriers: SpatialStore = field(default_factory=lambda: SpatialStore(BARRIER))
+    zones: SpatialStore = field(default_factory=lambda: SpatialStore(ZONE))
     grounds: Registry[GroundKind] = field(default_factory=lambda: Registry(GroundKind(0.0, DelanyBazley(HARD_SIGMA))))
     walls: Registry[WallKind] = field(default_factory=Registry)
     groups: Registry[Group] = field(default_factory=Registry)
@@ -117,7 +117,7 @@ class Study:
     points: Points | None = None
     districts: Districts | None = None
     buildings_source: str = ""
-    unplaced: list[Homeless] = field(default_factory=list)
+    unplaced: list[UnplacedResidents] = field(default_factory=list)
     #: The keys of the inputs that could not be read at all, such as "terrain".
     unread: set[str] = field(default_factory=set)
     #: The number of the ground outside every zone.

@@ -85,11 +85,11 @@ def _raised(fields: Fields, geometries: np.ndarray, settings: Terrain, z_unit_m:
 
 def _triangulated(parts: np.ndarray, source: str) -> Tin:
     kind = shapely.get_dimensions(parts)
-    spots = shapely.get_coordinates(parts[kind == POINTS], include_z=True)
+    points = shapely.get_coordinates(parts[kind == POINTS], include_z=True)
     lines = segments_of(np.concatenate([parts[kind == LINES], rings_of(parts[kind == POLYGONS])[0]]))
     try:
         if parts.size:
-            return Tin(as_complex(spots), spots[:, 2], lines)
+            return Tin(as_complex(points), points[:, 2], lines)
     except QhullError:
         pass
     raise InputError(f"{source}: a surface needs at least three points near the sources that are not on one line.")

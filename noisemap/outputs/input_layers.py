@@ -5,11 +5,11 @@ import pandas as pd
 import shapely
 
 from engine.bands import OCTAVES_A_WEIGHT_DB, decibels
-from gis_io.geometry import POLYGONS, as_points, only
+from gis_io.geometry import POLYGONS, as_points, parts_of_dimension
 from gis_io.vector.geopackage import GeoPackage
 from noisemap.inputs.study import Districts, Study
 from noisemap.outputs.receiver_layers import as_ids, as_text
-from noisemap.receivers.blocks import Plan
+from noisemap.receivers.blocks import BlockGrid
 
 
 def _lines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -19,23 +19,25 @@ def _lines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _write_sources(study: Study, package: GeoPackage) -> None:
     names = np.array([group.name for group in study.groups.items])
-    for records in study.pieces.by_cell():
-        piece = records["piece"]
-        power = decibels(piece["power"] @ 10 ** (OCTAVES_A_WEIGHT_DB / 10))
+    for records in study.segments.by_cell():
+        segment = records["segment"]
+        power = decibels(segment["power"] @ 10 ** (OCTAVES_A_WEIGHT_DB / 10))
         table = pd.DataFrame(
             {
                 "file": as_text([owner[0] for owner in records["owner"]]),
                 "feature": as_text([str(owner[1]) for owner in records["owner"]]),
-                "source": as_text(names[piece["group"]]),
-                "elevation": (piece["z_a"] + piece["z_b"]) / 2 + piece["height"],
+                "source": as_text(names[segment["group"]]),
+                "elevation": (segment["z_a"] + segment["z_b"]) / 2 + segment["height"],
                 **dict(zip(("lw_day", "lw_evening", "lw_night"), power.T, strict=True)),
             }
         )
-        is_point = piece["a"] == piece["b"]
+        is_point = segment["a"] == segment["b"]
         if is_point.any():
-            package.append("point_sources", table[is_point], as_points(piece["a"][is_point]), "Point")
+            package.append("point_sources", table[is_point], as_points(segment["a"][is_point]), "Point")
         if not is_point.all():
-            package.append("line_sources", table[~is_point], _lines(piece["a"], piece["b"])[~is_point], "LineString")
+            package.append(
+                "line_sources", table[~is_point], _lines(segment["a"], segment["b"])[~is_point], "LineString"
+            )
 
 
 def _write_barriers(study: Study, package: GeoPackage) -> None:
@@ -44,11 +46,11 @@ def _write_barriers(study: Study, package: GeoPackage) -> None:
         package.append("barriers", table, _lines(records["a"], records["b"]), "LineString")
 
 
-def _write_other_buildings(plan: Plan, package: GeoPackage) -> None:
+def _write_other_buildings(blocks: BlockGrid, package: GeoPackage) -> None:
     """Write the buildings that screen and reflect, but have no facade receivers."""
-    facades = plan.study.project.receivers.facades
-    for records in () if facades and plan.study.area is None else plan.study.buildings.by_cell():
-        if (others := records[~(plan.in_area(records["place"]) & facades)]).size:
+    facades = blocks.study.project.receivers.facades
+    for records in () if facades and blocks.study.area is None else blocks.study.buildings.by_cell():
+        if (others := records[~(blocks.in_area(records["place"]) & facades)]).size:
             table = pd.DataFrame({"building": as_ids(others["id"]), "height": others["height"]})
             package.append("other_buildings", table, others["footprint"], "MultiPolygon")
 
@@ -62,17 +64,17 @@ def _write_districts(districts: Districts, area: shapely.Geometry | None, packag
             polygons[large] = shapely.difference(polygons[large], districts.polygons[small])
     order = np.argsort(districts.numbers, kind="stable")
     parts = np.split(polygons[order], np.flatnonzero(np.diff(districts.numbers[order])) + 1)
-    shapes = only(np.array([shapely.union_all(own) for own in parts]), POLYGONS)
+    shapes = parts_of_dimension(np.array([shapely.union_all(own) for own in parts]), POLYGONS)
     mapped = shapely.area(shapes if area is None else shapely.intersection(shapes, area)) / shapely.area(shapes)
     table = pd.DataFrame({"district": as_text(districts.names), "mapped_share": mapped.round(4)})
     package.append("districts", table, shapes, "MultiPolygon")
 
 
-def write_scene(plan: Plan, package: GeoPackage) -> None:
+def write_scene(blocks: BlockGrid, package: GeoPackage) -> None:
     """Write the sources with their power, the barriers with their tops, the other buildings and the districts."""
-    study = plan.study
+    study = blocks.study
     _write_sources(study, package)
     _write_barriers(study, package)
-    _write_other_buildings(plan, package)
+    _write_other_buildings(blocks, package)
     if study.districts and study.districts.names:
         _write_districts(study.districts, study.area, package)

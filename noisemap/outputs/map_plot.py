@@ -37,13 +37,13 @@ def draw_footprints(axes: Axes, footprints: np.ndarray, **style: object) -> None
 
 def draw_sources_and_barriers(axes: Axes, study: Study, bounds: Bounds) -> None:
     """Draw those of a study that lie within some bounds."""
-    pieces = study.pieces.window(bounds)["piece"]
-    for records, colour in ((pieces, "black"), (study.barriers.window(bounds), "#00bcd4")):
+    segments = study.segments.window(bounds)["segment"]
+    for records, colour in ((segments, "black"), (study.barriers.window(bounds), "#00bcd4")):
         ends = np.column_stack([records["a"], records["b"]])
         axes.add_collection(
             LineCollection(list(np.stack([ends.real, ends.imag], axis=-1)), colors=colour, linewidths=1.2)
         )
-    points = pieces["a"][pieces["a"] == pieces["b"]]
+    points = segments["a"][segments["a"] == segments["b"]]
     axes.plot(points.real, points.imag, "k*")
 
 
@@ -87,8 +87,8 @@ def _draw_scene(axes: Axes, contents: Contents) -> None:
         if (ends := shapely.get_coordinates(read(layer))).size:
             outline = Outline(ends, np.resize([Outline.MOVETO, Outline.LINETO], len(ends)))
             axes.add_artist(PathPatch(outline, fill=False, edgecolor=colour, linewidth=width, zorder=2))
-    if (spots := shapely.get_coordinates(read("point_sources"))).size:
-        axes.plot(*spots.T, "*", markersize=7, color="white", markeredgecolor="black", markeredgewidth=0.5, zorder=5)
+    if (points := shapely.get_coordinates(read("point_sources"))).size:
+        axes.plot(*points.T, "*", markersize=7, color="white", markeredgecolor="black", markeredgewidth=0.5, zorder=5)
 
 
 def _draw_points(axes: Axes, contents: Contents, layers: dict[str, int], colours: dict[str, Any]) -> Bounds:

@@ -12,7 +12,7 @@ from gis_io.qgis_styles import raster_qml
 from gis_io.raster.geotiff import Cells, geotiff
 from gis_io.raster.isobands import MARGIN
 from gis_io.vector.geopackage import GeoPackage
-from noisemap.exposure.source_totals import View
+from noisemap.exposure.source_totals import SourceTotal
 from noisemap.exposure.tables import Exposure
 from noisemap.indicators import INDICATORS, LABELS, LDEN
 from noisemap.inputs.study import Study
@@ -38,8 +38,8 @@ class FilledRaster:
     def add(self, block: Block, shares: np.ndarray) -> None:
         """Keep the share at each of a block's spots."""
         if block.cells:
-            values, rows = np.full(block.cells.size, np.nan, np.float32), block.spots["kind"] == GRID
-            values[block.spots["owner"][rows]] = shares[rows]
+            values, rows = np.full(block.cells.size, np.nan, np.float32), block.points["kind"] == GRID
+            values[block.points["owner"][rows]] = shares[rows]
             np.save(self._scratch / f"{len(self._blocks)}.npy", values.reshape(block.cells.shape))
             self._blocks.append(block.cells)
 
@@ -80,7 +80,7 @@ def fill_indoors(values: np.ndarray, rings: int) -> np.ndarray:
 class Surfaces:
     """Collects the grid block by block, on disk, and then writes all that comes from it."""
 
-    def __init__(self, study: Study, cells: Cells, views: list[View], scratch: Path) -> None:
+    def __init__(self, study: Study, cells: Cells, views: list[SourceTotal], scratch: Path) -> None:
         self._study, self._cells, self._views, self._scratch = study, cells, views, scratch
         self._blocks: list[Cells] = []
         self._extents = np.empty((0, 4))
@@ -89,11 +89,11 @@ class Surfaces:
 
     def add(self, block: Block, levels: np.ndarray) -> None:
         """Keep a block's levels, given as [spot, view, indicator]."""
-        rows = np.flatnonzero((block.spots["kind"] == GRID) & block.spots["reached"])
+        rows = np.flatnonzero((block.points["kind"] == GRID) & block.points["reached"])
         if block.cells and rows.size:
             values = np.full((*levels.shape[1:], block.cells.size), np.nan, np.float32)
-            marked = np.where(block.spots["indoors"][rows, None, None], _INDOORS, levels[rows])
-            values[..., block.spots["owner"][rows]] = np.moveaxis(marked, 0, -1)
+            marked = np.where(block.points["indoors"][rows, None, None], _INDOORS, levels[rows])
+            values[..., block.points["owner"][rows]] = np.moveaxis(marked, 0, -1)
             np.save(self._scratch / f"{len(self._blocks)}.npy", values.reshape(*levels.shape[1:], *block.cells.shape))
             self._blocks.append(block.cells)
 

@@ -8,14 +8,14 @@ from gis_io.problems import Problems
 from gis_io.qgis_styles import save_styles
 from gis_io.vector.geopackage import GeoPackage, free_names
 from noisemap.exposure.assignment import QUIET_DB, extreme, rules_of
-from noisemap.exposure.source_totals import View
+from noisemap.exposure.source_totals import SourceTotal
 from noisemap.exposure.tables import Exposure
 from noisemap.indicators import INDICATORS, LDEN
 from noisemap.inputs.study import RULES, USES, Study
 from noisemap.outputs import rasters
 from noisemap.outputs.metadata import level_column
 from noisemap.outputs.styles import PROBLEMS_STYLE
-from noisemap.receivers.blocks import FACADE, FLOOR, POINT, QUIET, SPOT, Block
+from noisemap.receivers.blocks import FACADE, FLOOR, POINT, QUIET, RECEIVER_POINT, Block
 
 
 def as_text(values: list[str] | np.ndarray) -> pd.Series:
@@ -32,7 +32,7 @@ def as_ids(values: np.ndarray) -> pd.Series:
 class Features:
     """Writes receivers, facades and buildings, and counts who is exposed."""
 
-    def __init__(self, study: Study, views: list[View], package: GeoPackage, exposure: Exposure) -> None:
+    def __init__(self, study: Study, views: list[SourceTotal], package: GeoPackage, exposure: Exposure) -> None:
         self._study, self._views, self._package, self._exposure = study, views, package, exposure
         self._points = np.full((len(study.points.places) if study.points else 0, len(views), len(INDICATORS)), np.nan)
         self._points_filled = np.full(len(self._points), np.nan)
@@ -49,26 +49,26 @@ class Features:
 
     def add(self, block: Block, levels: np.ndarray, shares: np.ndarray | None = None) -> None:
         """Write a block, whose levels are given as [spot, view, indicator]. `shares` are those that were filled."""
-        own, shares = block.spots["kind"] == POINT, np.full(len(levels), np.nan) if shares is None else shares
-        self._points[block.spots["owner"][own]] = levels[own]
-        self._points_filled[block.spots["owner"][own]] = shares[own]
+        own, shares = block.points["kind"] == POINT, np.full(len(levels), np.nan) if shares is None else shares
+        self._points[block.points["owner"][own]] = levels[own]
+        self._points_filled[block.points["owner"][own]] = shares[own]
         if len(block.buildings):
             self._add_buildings(block, levels, shares)
 
     def _add_buildings(self, block: Block, levels: np.ndarray, shares: np.ndarray) -> None:
-        kind, buildings = block.spots["kind"], block.buildings
-        facades, at_facades = block.spots[kind == FACADE], levels[kind == FACADE]
+        kind, buildings = block.points["kind"], block.buildings
+        facades, at_facades = block.points[kind == FACADE], levels[kind == FACADE]
         ids, district, rules = (
             as_ids(buildings["id"]),
             self._exposure.district_of(buildings["place"]),
             rules_of(buildings),
         )
         loudest = extreme(np.fmax, at_facades, facades["owner"], len(buildings))
-        quiet_rows = (kind == QUIET) & ~block.spots["indoors"]
+        quiet_rows = (kind == QUIET) & ~block.points["indoors"]
         quietest = extreme(
             np.fmin,
             np.nan_to_num(levels[quiet_rows, :, LDEN], nan=-1e9),
-            block.spots["owner"][quiet_rows],
+            block.points["owner"][quiet_rows],
             len(buildings),
         )
         has_quiet = loudest[:, :, LDEN] - quietest > QUIET_DB
@@ -94,7 +94,7 @@ class Features:
         )
         self._package.append("buildings", table, buildings["footprint"], "MultiPolygon")
         if self._study.project.receivers.floors:
-            floors = block.spots[kind == FLOOR]
+            floors = block.points[kind == FLOOR]
             columns = {"building": ids.array[floors["owner"]], "floor": floors["floor"], "height": floors["height"]}
             table = pd.DataFrame({**columns, **self._level_columns(levels[kind == FLOOR])})
             table = table.assign(**self._filled_column(shares[kind == FLOOR]))
@@ -110,7 +110,7 @@ class Features:
         table = table.assign(height=points.heights if points else np.empty(0), **levels)
         self._package.append("receivers", table, as_points(points.places if points else np.empty(0, complex)), "Point")
         if "buildings" not in self._package.layers:
-            nothing = Block((0, 0, 0, 0), None, np.zeros(0, self._study.buildings.kind), np.zeros(0, SPOT))
+            nothing = Block((0, 0, 0, 0), None, np.zeros(0, self._study.buildings.kind), np.zeros(0, RECEIVER_POINT))
             self._add_buildings(nothing, self._points[:0], self._points_filled[:0])
         nowhere = np.array([len(self._exposure.districts) - 1])
         for name in self._exposure.bands if self._study.project.receivers.facades else ():

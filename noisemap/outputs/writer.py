@@ -7,7 +7,7 @@ import numpy as np
 
 from gis_io.tabular.write import write_csv, write_xlsx
 from gis_io.vector.geopackage import GeoPackage, reading
-from noisemap.exposure.source_totals import by_view, views_of
+from noisemap.exposure.source_totals import by_source_total, source_totals_of
 from noisemap.exposure.tables import Exposure
 from noisemap.indicators import levels_db
 from noisemap.outputs.input_layers import write_scene
@@ -17,28 +17,28 @@ from noisemap.outputs.rasters import FilledRaster, Surfaces
 from noisemap.outputs.receiver_layers import Features, write_problems
 from noisemap.outputs.report import write_report
 from noisemap.outputs.styles import write_styles
-from noisemap.receivers.blocks import Block, Plan
+from noisemap.receivers.blocks import Block, BlockGrid
 
 
 class Writer:
     """Takes solved blocks, and finishes the files."""
 
-    def __init__(self, plan: Plan, folder: Path) -> None:
-        self._plan, self._study, self._folder = plan, plan.study, folder
-        self.views = views_of(plan.study.groups.items)
+    def __init__(self, blocks: BlockGrid, folder: Path) -> None:
+        self._blocks, self._study, self._folder = blocks, blocks.study, folder
+        self.views = source_totals_of(blocks.study.groups.items)
         self._package, self._exposure = (
-            GeoPackage(folder / "results.gpkg", plan.study.crs),
-            Exposure(plan.study.project.exposure, plan.study.districts, self.views),
+            GeoPackage(folder / "results.gpkg", blocks.study.crs),
+            Exposure(blocks.study.project.exposure, blocks.study.districts, self.views),
         )
-        self._features = Features(plan.study, self.views, self._package, self._exposure)
-        self._surfaces = plan.cells and Surfaces(plan.study, plan.cells, self.views, folder / "grid")
+        self._features = Features(blocks.study, self.views, self._package, self._exposure)
+        self._surfaces = blocks.cells and Surfaces(blocks.study, blocks.cells, self.views, folder / "grid")
         self._filled = None
-        if plan.cells and plan.study.project.engine == "reference":
-            self._filled = FilledRaster(plan.cells, folder / "filled")
+        if blocks.cells and blocks.study.project.engine == "reference":
+            self._filled = FilledRaster(blocks.cells, folder / "filled")
 
     def add(self, block: Block, energy: np.ndarray, filled: np.ndarray | None = None) -> None:
         """Take a block's energy, by [spot, group, period], and the reference engine's share that Harmonoise filled."""
-        levels = levels_db(by_view(energy, self.views), self._study.project.periods.hours)
+        levels = levels_db(by_source_total(energy, self.views), self._study.project.periods.hours)
         self._features.add(block, levels, filled)
         if self._filled and filled is not None:
             self._filled.add(block, filled)
@@ -66,7 +66,7 @@ class Writer:
             package.append(name, table)
             write_csv(self._folder / f"{name}.csv", table)
         write_xlsx(self._folder / "exposure.xlsx", tables)
-        write_scene(self._plan, package)
+        write_scene(self._blocks, package)
         write_problems(study.problems, package)
         title = f"Lden at {project.receivers.height:g} m, {engine_name(project.engine)}. {study.crs.name}"
         write_picture(self._folder, title, project.exposure.band_edges, f"{note} {project.credit or ''}".strip())

@@ -13,9 +13,9 @@ from engine.cnossos import longterm as cnossos
 from engine.cnossos import parameters as cnossos_model
 from engine.harmonoise import longterm as harmonoise
 from engine.harmonoise import parameters as harmonoise_model
-from engine.integration.receivers import ALL_WEATHER, Effort
+from engine.integration.receivers import ALL_WEATHER, SamplingSettings
 from engine.method import Acoustics
-from engine.pathfinder.beam_tracing import Sweep
+from engine.pathfinder.beam_tracing import BeamSettings
 from engine.pathfinder.importance import RAYS, Screening
 from noisemap.config.project import Project
 from noisemap.inputs.study import Study
@@ -46,12 +46,12 @@ _EXHAUSTIVE_BUDGET = 4000
 _RAYS_PER_STEP = 4
 
 
-def effort_for(project: Project, accuracy: str) -> Effort:
+def effort_for(project: Project, accuracy: str) -> SamplingSettings:
     """Return the effort that an accuracy stands for."""
     settings = project.propagation
 
-    def sweep(beams: int, budget: int) -> Sweep:
-        return Sweep(
+    def sweep(beams: int, budget: int) -> BeamSettings:
+        return BeamSettings(
             beams, budget, beams, float(settings.max_distance), settings.reflections, _SCREENING[project.engine]
         )
 
@@ -59,10 +59,10 @@ def effort_for(project: Project, accuracy: str) -> Effort:
         step = min(RAYS, max(_RAYS_PER_STEP, round(settings.exact_step * 16 * RAYS / 360)))
         beams = max(8, math.ceil(360 * step / (settings.exact_step * RAYS)))
         lines, points = sweep(beams, _EXHAUSTIVE_BUDGET), sweep(32, 4 * _EXHAUSTIVE_BUDGET)
-        return Effort(lines, points, 0, 0, step, 0.0, ALL_WEATHER, settings.lateral)
+        return SamplingSettings(lines, points, 0, 0, step, 0.0, ALL_WEATHER, settings.lateral)
     chosen = _SAMPLING[project.engine, accuracy]
     lines = sweep(chosen.beams, chosen.reflected_beams)._replace(far_beams=chosen.far_beams)
-    return Effort(
+    return SamplingSettings(
         lines,
         sweep(16, chosen.reflected_beams),
         chosen.paths,
@@ -84,9 +84,9 @@ def _absorption(study: Study) -> np.ndarray:
     return np.array([wall.absorption for wall in study.walls.items]).reshape(-1, 8)
 
 
-def _cnossos(study: Study, climate: Climate, absorption: np.ndarray) -> cnossos.LongTerm:
-    return cnossos.LongTerm(
-        cnossos_model.make_model(np.array([ground.g for ground in study.grounds.items]), absorption),
+def _cnossos(study: Study, climate: Climate, absorption: np.ndarray) -> cnossos.CnossosState:
+    return cnossos.CnossosState(
+        cnossos_model.make_parameters(np.array([ground.g for ground in study.grounds.items]), absorption),
         np.tile(_air(study, climate, OCTAVES_HZ), 2),
         np.ascontiguousarray(climate.favourable),
         np.zeros(0, int),
@@ -94,11 +94,13 @@ def _cnossos(study: Study, climate: Climate, absorption: np.ndarray) -> cnossos.
     )
 
 
-def _harmonoise(study: Study, climate: Climate, absorption: np.ndarray, turbulence: float) -> harmonoise.LongTerm:
+def _harmonoise(
+    study: Study, climate: Climate, absorption: np.ndarray, turbulence: float
+) -> harmonoise.HarmonoiseState:
     admittance = np.array([ground.material.admittance(THIRDS_HZ) for ground in study.grounds.items])
     shapes = np.reshape(study.shapes.items, (-1, 3, THIRDS_HZ.size)) * 10 ** (THIRDS_A_WEIGHT_DB / 10)
-    return harmonoise.LongTerm(
-        harmonoise_model.make_model(THIRDS_HZ, admittance, absorption, turbulence=turbulence),
+    return harmonoise.HarmonoiseState(
+        harmonoise_model.make_parameters(THIRDS_HZ, admittance, absorption, turbulence=turbulence),
         harmonoise_model.pad(_air(study, climate, THIRDS_HZ)),
         np.ascontiguousarray(harmonoise_model.pad(shapes), np.float32),
         np.ascontiguousarray(climate.classes[:, :2]),
@@ -110,7 +112,9 @@ def _harmonoise(study: Study, climate: Climate, absorption: np.ndarray, turbulen
     )
 
 
-def _with_gains(engine: cnossos.LongTerm | harmonoise.LongTerm, absorption: np.ndarray, study: Study) -> Acoustics:
+def _with_gains(
+    engine: cnossos.CnossosState | harmonoise.HarmonoiseState, absorption: np.ndarray, study: Study
+) -> Acoustics:
     reflectance = 1 - absorption
     return Acoustics(engine, reflectance[:, 2:6].mean(axis=1) + 0.01 * reflectance.max(axis=1), len(study.groups.items))
 

@@ -18,7 +18,7 @@ def _checksum(key: str, body: bytes | memoryview) -> bytes:
     return digest.digest()[:_CHECK]
 
 
-class TileStore:
+class ArrayCache:
     """Arrays by key. A file that is missing, damaged or misnamed reads as absent."""
 
     def __init__(self, folder: Path, suffix: str) -> None:
@@ -63,5 +63,5 @@ class Stores(NamedTuple):
     """Where a run keeps its work."""
 
     folder: Path  # of its results
-    tiles: TileStore
+    tiles: ArrayCache
     attenuation: Path | None  # what runs that differ only in traffic share

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.cnossos.longterm import LongTerm as Cnossos
+from engine.cnossos.longterm import CnossosState as Cnossos
 from engine.compiler.fingerprint import source_fingerprint
-from engine.integration.receivers import Effort
+from engine.integration.receivers import SamplingSettings
 from engine.method import Acoustics
-from engine.pathfinder.scene import Index, Placed, Raster, Scene, Sources
+from engine.pathfinder.scene import ElevationRaster, ReceiverArrays, Scene, SourceArrays, SpatialIndex
 from engine.pathfinder.spatial_index import CELL_M
 from gis_io.crs import Bounds
 
@@ -42,16 +42,16 @@ def _looked_up(hashes: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 def _tables(engine: Any) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return the hash of each ground and of each source shape, and the tables that concern every path."""
     if isinstance(engine, Cnossos):
-        return hash_rows(engine.model.g), np.zeros(0, np.uint64), [engine.air_db_per_m, engine.favourable]
-    grounds = hash_rows(engine.model.grounds["real"], engine.model.grounds["imag"])
+        return hash_rows(engine.parameters.g), np.zeros(0, np.uint64), [engine.air_db_per_m, engine.favourable]
+    grounds = hash_rows(engine.parameters.grounds["real"], engine.parameters.grounds["imag"])
     return (
         grounds,
         hash_rows(engine.shapes),
-        [engine.air_db_per_m, engine.classes, engine.weights, engine.model.settings],
+        [engine.air_db_per_m, engine.classes, engine.weights, engine.parameters.settings],
     )
 
 
-def _terrain_sums(raster: Raster) -> np.ndarray:
+def _terrain_sums(raster: ElevationRaster) -> np.ndarray:
     """Return running sums, over both axes, of the hashes of patches that are fixed in the lattice."""
     top, left = raster.row0 % _PATCH, raster.column0 % _PATCH
     rows, columns = raster.values.shape
@@ -65,45 +65,45 @@ def _terrain_sums(raster: Raster) -> np.ndarray:
     return np.pad(hashes.reshape(row.shape).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
 
 
-def _running_sum(indexed: list[tuple[Index, np.ndarray]]) -> np.ndarray:
+def _running_sum(indexed: list[tuple[SpatialIndex, np.ndarray]]) -> np.ndarray:
     """Return the sum of the hashes of all that the indices list before each cell."""
     sums = [np.append(np.uint64(0), hashes[index.entries["item"]].cumsum())[index.start] for index, hashes in indexed]
     return np.add.reduce(sums)
 
 
 def halo_m(reach_m: float, raster_step_m: float) -> float:
-    """Return how much scene to load round receivers, so that every cell that `Digest` looks at is whole."""
+    """Return how much scene to load round receivers, so that every cell that `TileHasher` looks at is whole."""
     return reach_m + 2 * CELL_M + (_PATCH + 2) * raster_step_m
 
 
-class Digest:
+class TileHasher:
     """Fingerprints within one window. They depend on values alone, never on how things happen to be numbered."""
 
-    def __init__(self, acoustics: Acoustics, scene: Scene, sources: Sources) -> None:
+    def __init__(self, acoustics: Acoustics, scene: Scene, sources: SourceArrays) -> None:
         self._scene = scene
         grounds, shapes, tables = _tables(acoustics.engine)
-        regions, edges, pieces, terrain = scene.regions, scene.edges, sources.pieces, scene.terrain
+        regions, edges, segments, terrain = scene.regions, scene.edges, sources.segments, scene.terrain
         self._regions = hash_rows(regions["roof"], regions["rank"], grounds[regions["ground"]])
         marks = () if acoustics.marks is None else (acoustics.marks,)
-        surfaces = _looked_up(hash_rows(acoustics.engine.model.reflectance, *marks), edges["surface"])
+        surfaces = _looked_up(hash_rows(acoustics.engine.parameters.reflectance, *marks), edges["surface"])
         edge_hashes = hash_rows(
             *(edges[name] for name in ("a", "b", "top_a", "top_b")),
             surfaces,
             _looked_up(self._regions, edges["region"]),
         )
-        self.piece_hashes = hash_rows(
-            *(pieces[name] for name in ("a", "b", "axis", "z_a", "z_b", "height", "deck", "draped", "group")),
-            shapes[pieces["shape"]] if shapes.size else pieces["group"],
-            _looked_up(hash_rows(sources.directivity), pieces["directivity"]),
+        self.segment_hashes = hash_rows(
+            *(segments[name] for name in ("a", "b", "axis", "z_a", "z_b", "height", "deck", "draped", "group")),
+            shapes[segments["shape"]] if shapes.size else segments["group"],
+            _looked_up(hash_rows(sources.directivity), segments["directivity"]),
         )
-        indexed: list[tuple[Index, np.ndarray]] = [
+        indexed: list[tuple[SpatialIndex, np.ndarray]] = [
             (scene.walls, edge_hashes),
             (scene.borders, edge_hashes),
-            (sources.lines, self.piece_hashes),
-            (sources.points, self.piece_hashes),
+            (sources.lines, self.segment_hashes),
+            (sources.points, self.segment_hashes),
             (terrain.faces, hash_rows(terrain.triangles["corners"], terrain.triangles["z"])),
         ]
-        powers = hash_rows(self.piece_hashes, pieces["power"])
+        powers = hash_rows(self.segment_hashes, segments["power"])
         self._before_cell = np.array(
             [_running_sum(indexed), _running_sum([(sources.lines, powers), (sources.points, powers)])]
         )
@@ -141,11 +141,11 @@ class Digest:
         )
         return np.diff(np.diff(self._terrain_sums[np.ix_(rows, columns)], axis=0), axis=1)
 
-    def keys(self, placed: Placed, bounds: Bounds, effort: Effort) -> tuple[str, str]:
+    def keys(self, placed: ReceiverArrays, bounds: Bounds, effort: SamplingSettings) -> tuple[str, str]:
         """Return two fingerprints for receivers within some bounds: of their levels, and of their attenuation alone."""
         digest, reach, receivers = self._common.copy(), effort.lines.max_distance + 1, placed.receivers
         digest.update(repr(effort).encode())
-        held = np.concatenate([np.zeros(1, np.uint64), self._regions[placed.held_by].cumsum()])
+        held = np.concatenate([np.zeros(1, np.uint64), self._regions[placed.containing_regions].cumsum()])
         own = hash_rows(
             receivers["at"], receivers["z"], receivers["facade"], held[receivers["end"]] - held[receivers["first"]]
         )

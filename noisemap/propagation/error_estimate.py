@@ -8,7 +8,7 @@ import numpy as np
 from noisemap.indicators import LDEN, levels_db
 from noisemap.propagation.accuracy import effort_for
 from noisemap.propagation.cache_key import hash_rows
-from noisemap.propagation.tiles import BlockTiles, Means
+from noisemap.propagation.tiles import BlockTiles, RunContext
 
 _SHARE_OF_RUN = 0.09  # leaves room under a tenth for finding the sample
 _MOST_RECEIVERS = 40
@@ -17,13 +17,13 @@ _QUIETEST_DB = 40.0
 _WEATHER_DRAWS = 3
 
 
-class SelfCheck:
+class ErrorEstimate:
     """Spends a share of the run's CPU time, block by block, on receivers drawn at random."""
 
-    def __init__(self, means: Means, receivers: int, started_cpu_s: float) -> None:
-        self._means, self._project, self._receivers, self._started = (
-            means,
-            means.study.project,
+    def __init__(self, context: RunContext, receivers: int, started_cpu_s: float) -> None:
+        self._context, self._project, self._receivers, self._started = (
+            context,
+            context.study.project,
             receivers,
             started_cpu_s,
         )
@@ -38,15 +38,15 @@ class SelfCheck:
 
     def _budget_s(self) -> float:
         spent = sum(self._costs_s)
-        return _SHARE_OF_RUN * max(self._means.tally.cpu_s, time.process_time() - self._started - spent) - spent
+        return _SHARE_OF_RUN * max(self._context.statistics.cpu_s, time.process_time() - self._started - spent) - spent
 
     def sample(self, tiles: BlockTiles) -> None:
         """Check as many of a finished block's receivers as the budget allows."""
         self._seen += tiles.rows.size
         if not self._enabled or not tiles.rows.size:
             return
-        lden, workers, store = self._lden(tiles.energy[tiles.rows]), self._means.workers, self._means.tiles
-        order = np.argsort(hash_rows(tiles.block.spots["place"][tiles.rows]))
+        lden, workers, store = self._lden(tiles.energy[tiles.rows]), self._context.workers, self._context.tiles
+        order = np.argsort(hash_rows(tiles.block.points["place"][tiles.rows]))
         wanted, queue = round(_MOST_RECEIVERS * self._seen / self._receivers) - len(self._errors), []
         for member in order[lden[order] > _QUIETEST_DB][:wanted, None]:
             if saved := store.load(tiles.keys(member, self._effort)[0]):

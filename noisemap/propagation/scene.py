@@ -13,22 +13,22 @@ from engine.pathfinder.profile_builder import LEAST_WALL_M
 from engine.pathfinder.scene import (
     EDGE,
     HARD,
-    PIECE,
     RECEIVER,
     REGION,
+    SOURCE_SEGMENT,
     TRIANGLE,
-    Grid,
-    Index,
-    Placed,
-    Raster,
+    ElevationRaster,
+    IndexGrid,
+    ReceiverArrays,
     Scene,
-    Sources,
-    Terrain,
+    SourceArrays,
+    SpatialIndex,
+    TerrainArrays,
 )
 from engine.pathfinder.spatial_index import CELL_M, build_index, grid_over
 from gis_io.crs import Bounds
 from gis_io.errors import InputError
-from gis_io.geometry import Segments, holders, outlines
+from gis_io.geometry import Segments, containing_polygons, outlines
 from gis_io.raster.dem import Dem
 from gis_io.raster.tin import Tin
 from noisemap.inputs.footprints import GAP_M
@@ -42,19 +42,24 @@ class Window(NamedTuple):
     """Everything within reach of some receivers."""
 
     scene: Scene
-    sources: Sources
+    sources: SourceArrays
     polygons: np.ndarray  # of the scene's regions
-    owners: np.ndarray  # of the pieces
+    owners: np.ndarray  # of the segments
 
 
-def _index(grid: Grid, records: np.ndarray, chosen: np.ndarray, one_sided: np.ndarray | bool = False) -> Index:
+def _index(
+    grid: IndexGrid, records: np.ndarray, chosen: np.ndarray, one_sided: np.ndarray | bool = False
+) -> SpatialIndex:
     items = np.flatnonzero(chosen)
     return build_index(grid, items, records["a"][items], records["b"][items], one_sided=one_sided)
 
 
-def _terrain(study: Study, grid: Grid, bounds: Bounds) -> Terrain:
+def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
     model = study.surface.model
-    raster, triangles = Raster(np.zeros((2, 2), np.float32), -1e10, -1e10, 2e10, 2e10, 0, 0), np.zeros(0, TRIANGLE)
+    raster, triangles = (
+        ElevationRaster(np.zeros((2, 2), np.float32), -1e10, -1e10, 2e10, 2e10, 0, 0),
+        np.zeros(0, TRIANGLE),
+    )
     if isinstance(model, Dem):
         columns, rows = model.nodes_over(bounds)
         if len(columns) * len(rows) > study.project.limits.max_terrain_cells:
@@ -62,7 +67,9 @@ def _terrain(study: Study, grid: Grid, bounds: Bounds) -> Terrain:
                 f"{study.surface.source}: {len(columns) * len(rows):,} cells lie within reach of one block. Raise "
                 "terrain.resolution or limits.max_terrain_cells, or lower propagation.max_distance."
             )
-        raster = Raster(model.window(columns, rows), model.x0, model.y0, model.dx, model.dy, columns.start, rows.start)
+        raster = ElevationRaster(
+            model.window(columns, rows), model.x0, model.y0, model.dx, model.dy, columns.start, rows.start
+        )
     elif isinstance(model, Tin):
         corners, z = model.window(bounds)
         triangles = np.zeros(len(z), TRIANGLE)
@@ -70,7 +77,7 @@ def _terrain(study: Study, grid: Grid, bounds: Bounds) -> Terrain:
     corners = triangles["corners"]
     faces = build_index(grid, np.arange(len(corners)), *corners.T)
     creases = build_index(grid, np.arange(corners.size), corners.ravel(), np.roll(corners, -1, axis=1).ravel())
-    return Terrain(raster, triangles, faces, creases, float(study.surface.tolerance_m))
+    return TerrainArrays(raster, triangles, faces, creases, float(study.surface.tolerance_m))
 
 
 def _edges(
@@ -121,31 +128,40 @@ def _zones(study: Study, bounds: Bounds) -> np.ndarray:
     return zones[needed]
 
 
-def _sources(study: Study, grid: Grid, records: np.ndarray) -> Sources:
-    pieces = np.ascontiguousarray(records["piece"]).view(PIECE)
-    heard = np.zeros((len(pieces), len(study.groups.items), 3))
-    heard[np.arange(len(pieces)), pieces["group"]] = (pieces["power"] * 10 ** (OCTAVES_A_WEIGHT_DB / 10)).sum(axis=-1)
+def _sources(study: Study, grid: IndexGrid, records: np.ndarray) -> SourceArrays:
+    segments = np.ascontiguousarray(records["segment"]).view(SOURCE_SEGMENT)
+    heard = np.zeros((len(segments), len(study.groups.items), 3))
+    heard[np.arange(len(segments)), segments["group"]] = (segments["power"] * 10 ** (OCTAVES_A_WEIGHT_DB / 10)).sum(
+        axis=-1
+    )
     patterns = np.array(study.patterns, np.float32).reshape(-1, *directivity.SHAPE)
-    is_point = pieces["a"] == pieces["b"]
-    loudness = heard.reshape(len(pieces), 3 * len(study.groups.items))
-    middles = (pieces["a"] + pieces["b"]) / 2
+    is_point = segments["a"] == segments["b"]
+    a_weighted_power = heard.reshape(len(segments), 3 * len(study.groups.items))
+    middles = (segments["a"] + segments["b"]) / 2
     column, row = (middles.real // CELL_M - grid.column0).astype(int), (middles.imag // CELL_M - grid.row0).astype(int)
     inside = (column >= 0) & (column < grid.columns) & (row >= 0) & (row < grid.rows)
-    power = loudness.sum(axis=1) * np.abs(pieces["b"] - pieces["a"])
+    power = a_weighted_power.sum(axis=1) * np.abs(segments["b"] - segments["a"])
     by_cell = np.bincount((row * grid.columns + column)[inside], power[inside], grid.rows * grid.columns).astype(float)
-    return Sources(pieces, _index(grid, pieces, ~is_point), _index(grid, pieces, is_point), loudness, by_cell, patterns)
+    return SourceArrays(
+        segments,
+        _index(grid, segments, ~is_point),
+        _index(grid, segments, is_point),
+        a_weighted_power,
+        by_cell,
+        patterns,
+    )
 
 
 def flatten(study: Study, bounds: Bounds) -> Window:
     """Return all that lies within some bounds."""
-    grid, pieces = grid_over(bounds), study.pieces.window(bounds)
+    grid, segments = grid_over(bounds), study.segments.window(bounds)
     buildings, barriers, zones = study.buildings.window(bounds), study.barriers.window(bounds), _zones(study, bounds)
     buildings = buildings[~shapely.is_missing(buildings["solid"])]
     screens = Segments(*(barriers[name] for name in ("a", "b", "top_a", "top_b", "row")))
     walls = np.concatenate(
         [_facades(buildings), _edges(screens, screens.z_a, screens.z_b, np.array(-1), barriers["surface"])], dtype=EDGE
     )
-    if len(walls) and (pieces["piece"]["a"] == pieces["piece"]["b"]).any():
+    if len(walls) and (segments["segment"]["a"] == segments["segment"]["b"]).any():
         walls = _group_obstacles(walls, buildings)
     sides, low = outlines(zones["polygon"]), np.array(-1e9)
     edges = np.concatenate([walls, _edges(sides, low, low, len(buildings) + sides.line, np.array(-1))], dtype=EDGE)
@@ -157,15 +173,18 @@ def flatten(study: Study, bounds: Bounds) -> Window:
     indices = _index(grid, edges, is_wall, walls["region"] >= 0), _index(grid, edges, ~is_wall)
     scene = Scene(grid, _terrain(study, grid, bounds), edges, *indices, regions, study.default_ground)
     return Window(
-        scene, _sources(study, grid, pieces), np.concatenate([buildings["solid"], zones["polygon"]]), pieces["owner"]
+        scene,
+        _sources(study, grid, segments),
+        np.concatenate([buildings["solid"], zones["polygon"]]),
+        segments["owner"],
     )
 
 
-def place_receivers(window: Window, places: np.ndarray, z: np.ndarray, facades: np.ndarray) -> Placed:
+def place_receivers(window: Window, places: np.ndarray, z: np.ndarray, facades: np.ndarray) -> ReceiverArrays:
     """Return receivers at given elevations. `facades` holds the vector from each one's own facade, or 0."""
     receivers = np.zeros(len(places), RECEIVER)
     receivers["at"], receivers["z"], receivers["facade"] = places + NUDGE_M, z, facades
-    held, regions = holders(window.polygons, receivers["at"])
+    held, regions = containing_polygons(window.polygons, receivers["at"])
     numbers = np.arange(len(places))
     receivers["first"], receivers["end"] = np.searchsorted(held, numbers), np.searchsorted(held, numbers, "right")
-    return Placed(receivers, np.ascontiguousarray(regions))
+    return ReceiverArrays(receivers, np.ascontiguousarray(regions))

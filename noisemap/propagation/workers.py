@@ -14,9 +14,9 @@ from typing import Any
 
 from engine.compiler.fingerprint import source_fingerprint
 from engine.integration.driver import Solved, Solver
-from engine.integration.receivers import Effort
+from engine.integration.receivers import SamplingSettings
 from engine.method import Acoustics
-from engine.pathfinder.scene import Placed, Scene, Sources
+from engine.pathfinder.scene import ReceiverArrays, Scene, SourceArrays
 from gis_io.errors import InputError
 from noisemap.propagation.subprocesses import Helper, require_same_code
 
@@ -28,22 +28,26 @@ def _code() -> str:
 
 
 @dataclass(frozen=True)
-class Job:
+class BlockData:
     """What all the tiles of a block share."""
 
     acoustics: Acoustics
     scene: Scene
-    sources: Sources
+    sources: SourceArrays
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     code: str = field(default_factory=_code)
 
 
-def solve_tile(job: Job, effort: Effort, placed: Placed, options: dict[str, Any]) -> tuple[Solved, float]:
+def solve_tile(
+    job: BlockData, effort: SamplingSettings, placed: ReceiverArrays, options: dict[str, Any]
+) -> tuple[Solved, float]:
     """Return a tile's result and the CPU seconds that it took. A thread keeps its scratch space between tiles."""
     require_same_code(job.code, _code())
     if getattr(_own, "purpose", None) != (job.token, effort):
         _own.purpose, _own.solver = (job.token, effort), Solver(job.acoustics, job.scene, job.sources, effort)
-        _own.solver.solve(Placed(placed.receivers[:0], placed.held_by))  # compiling does not count as work
+        _own.solver.solve(
+            ReceiverArrays(placed.receivers[:0], placed.containing_regions)
+        )  # compiling does not count as work
     start = time.thread_time()
     return _own.solver.solve(placed, **options), time.thread_time() - start
 
@@ -65,7 +69,7 @@ class Threads:
         """Return a handle by which tiles can refer to a job."""
         return job
 
-    def submit(self, shared: Any, effort: Effort, placed: Placed, **options: Any) -> Any:
+    def submit(self, shared: Any, effort: SamplingSettings, placed: ReceiverArrays, **options: Any) -> Any:
         """Start a tile, and return its future."""
         return self.call(solve_tile, shared, effort, placed, options)
 

@@ -9,16 +9,16 @@ from scipy.spatial import KDTree
 
 from gis_io.crs import Bounds, enclosing, padded
 from gis_io.errors import InputError
-from gis_io.geometry import holders, segment_bounds
+from gis_io.geometry import containing_polygons, segment_bounds
 from gis_io.raster.geotiff import Cells
-from noisemap.inputs.sources.segments import LONGEST_PIECE_M
+from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M
 from noisemap.inputs.study import Study
 from noisemap.receivers.facades import STAND_OFF_M, facade_points
 
 GRID, POINT, FACADE, QUIET, FLOOR = range(5)
 
 #: A receiver. `owner` is its cell in the block, its row in the user's layer, or its building in the block.
-SPOT = np.dtype(
+RECEIVER_POINT = np.dtype(
     [
         ("place", "c16"),
         ("height", "f8"),
@@ -43,12 +43,12 @@ class Block(NamedTuple):
     bounds: Bounds
     cells: Cells | None
     buildings: np.ndarray
-    spots: np.ndarray
+    points: np.ndarray
 
     @property
     def to_solve(self) -> np.ndarray:
-        """The rows of the spots that can have a level."""
-        return np.flatnonzero(self.spots["reached"] & ~self.spots["indoors"])
+        """The rows of the points that can have a level."""
+        return np.flatnonzero(self.points["reached"] & ~self.points["indoors"])
 
 
 def bounds_of(places: np.ndarray) -> Bounds:
@@ -56,10 +56,10 @@ def bounds_of(places: np.ndarray) -> Bounds:
     return enclosing(segment_bounds(places, places))
 
 
-def _spots(kind: int, places: np.ndarray, heights: np.ndarray | float, owners: np.ndarray) -> np.ndarray:
-    spots = np.zeros(len(places), SPOT)
-    spots["kind"], spots["place"], spots["height"], spots["owner"] = kind, places, heights, owners
-    return spots
+def _receiver_points(kind: int, places: np.ndarray, heights: np.ndarray | float, owners: np.ndarray) -> np.ndarray:
+    points = np.zeros(len(places), RECEIVER_POINT)
+    points["kind"], points["place"], points["height"], points["owner"] = kind, places, heights, owners
+    return points
 
 
 def _refuse_huge_grid(extent: Bounds, step: float, most: int) -> None:
@@ -72,7 +72,7 @@ def _refuse_huge_grid(extent: Bounds, step: float, most: int) -> None:
         )
 
 
-class Plan:
+class BlockGrid:
     """Which blocks there are. Raises InputError for a grid that is too large."""
 
     def __init__(self, study: Study) -> None:
@@ -82,8 +82,8 @@ class Plan:
         keys: set[complex] = set()
         if study.area is not None:
             shapely.prepare(study.area)
-        if settings.grid_step > 0 and study.pieces.bounds:
-            extent = padded(study.pieces.bounds, min(settings.margin, self.reach))
+        if settings.grid_step > 0 and study.segments.bounds:
+            extent = padded(study.segments.bounds, min(settings.margin, self.reach))
             extent = extent if study.area is None else tuple(shapely.bounds(study.area))
             _refuse_huge_grid(extent, settings.grid_step, study.project.limits.max_raster_cells)
             self.cells = Cells.covering(extent, settings.grid_step, snap=not isinstance(settings.area, tuple))
@@ -112,7 +112,7 @@ class Plan:
         """Return the blocks of the grid that a source may reach: only the corridor round a network."""
         west, south, east, north = cells.bounds
         spans = set()
-        for records in self.study.pieces.by_cell():
+        for records in self.study.segments.by_cell():
             near = records["bounds"] + self.reach * np.array([-1, -1, 1, 1])
             near = np.hstack([np.maximum(near[:, :2], [west, south]), np.minimum(near[:, 2:], [east, north])])
             near = near[(near[:, :2] <= near[:, 2:]).all(axis=1)]
@@ -126,34 +126,36 @@ class Plan:
         study, bounds, height = self.study, self._bounds(key), self.study.project.receivers.height
         buildings = study.buildings.window(bounds)
         own = (self._key(buildings["place"]) == key) & self.in_area(buildings["place"])
-        buildings, parts = buildings[own & study.project.receivers.facades], [np.zeros(0, SPOT)]
+        buildings, parts = buildings[own & study.project.receivers.facades], [np.zeros(0, RECEIVER_POINT)]
         cells = self.cells and self.cells.centred_in(bounds)
         if cells and cells.size:
             centres = cells.centres.ravel()
             inside = np.flatnonzero(self.in_area(centres) | isinstance(study.project.receivers.area, tuple))
-            parts.append(_spots(GRID, centres[inside], height, inside))
+            parts.append(_receiver_points(GRID, centres[inside], height, inside))
         if study.points:
             rows = np.flatnonzero(self._key(study.points.places) == key)
-            parts.append(_spots(POINT, study.points.places[rows], study.points.heights[rows], rows))
+            parts.append(_receiver_points(POINT, study.points.places[rows], study.points.heights[rows], rows))
         if len(buildings):
-            parts += self._facade_spots(buildings)
-        spots = np.concatenate(parts)
-        if len(spots):
-            self._locate(spots)
-        return Block(bounds, cells if cells and cells.size else None, buildings, spots)
+            parts += self._facade_points(buildings)
+        points = np.concatenate(parts)
+        if len(points):
+            self._locate(points)
+        return Block(bounds, cells if cells and cells.size else None, buildings, points)
 
-    def _facade_spots(self, buildings: np.ndarray) -> list[np.ndarray]:
+    def _facade_points(self, buildings: np.ndarray) -> list[np.ndarray]:
         project = self.study.project
         near = self.study.buildings.window(padded(enclosing(buildings["bounds"]), 100))
         obstacles = np.concatenate([near["footprint"], near["solid"][near["touches"]]])
-        points = facade_points(
+        facades = facade_points(
             buildings["footprint"], obstacles[~shapely.is_missing(obstacles)], project.receivers.facade_spacing
         )
-        spots = _spots(FACADE, points.foot + STAND_OFF_M * points.outwards, project.receivers.height, points.building)
-        spots["facade"], spots["length"] = STAND_OFF_M * points.outwards, points.length
-        parts = [spots]
+        points = _receiver_points(
+            FACADE, facades.foot + STAND_OFF_M * facades.outwards, project.receivers.height, facades.building
+        )
+        points["facade"], points["length"] = STAND_OFF_M * facades.outwards, facades.length
+        parts = [points]
         if project.exposure.quiet_facades:
-            quiet = spots[(buildings["people"] + buildings["dwellings"] > 0)[spots["owner"]]]
+            quiet = points[(buildings["people"] + buildings["dwellings"] > 0)[points["owner"]]]
             quiet["kind"] = QUIET
             quiet["place"] += quiet["facade"] * (_QUIET_STAND_OFF_M / STAND_OFF_M - 1)
             quiet["facade"] *= _QUIET_STAND_OFF_M / STAND_OFF_M
@@ -161,28 +163,30 @@ class Plan:
         if project.receivers.floors:
             floors = np.maximum(np.round(buildings["floors"]), 1).astype(int)
             for floor in range(floors.max()):
-                level = spots[floors[spots["owner"]] > floor]
+                level = points[floors[points["owner"]] > floor]
                 level["kind"], level["floor"] = FLOOR, floor
                 level["height"] = _LOWEST_FLOOR_M + floor * (buildings["height"] / floors)[level["owner"]]
                 parts.append(level)
         return parts
 
-    def _locate(self, spots: np.ndarray) -> None:
+    def _locate(self, points: np.ndarray) -> None:
         """Set which receivers are indoors, which are within reach of a source, and the elevations of those."""
-        study, places, around = self.study, spots["place"], bounds_of(spots["place"])
-        pieces = study.pieces.window(padded(around, self.reach))["piece"]
-        middles = (pieces["a"] + pieces["b"]) / 2
+        study, places, around = self.study, points["place"], bounds_of(points["place"])
+        segments = study.segments.window(padded(around, self.reach))["segment"]
+        middles = (segments["a"] + segments["b"]) / 2
         tree = KDTree(np.column_stack([middles.real, middles.imag]))
         nearest = tree.query(
-            np.column_stack([places.real, places.imag]), distance_upper_bound=self.reach + LONGEST_PIECE_M / 2
+            np.column_stack([places.real, places.imag]), distance_upper_bound=self.reach + LONGEST_SEGMENT_M / 2
         )[0]
-        spots["reached"] = nearest < math.inf
-        spots["z"] = spots["height"]
-        spots["z"][spots["reached"]] += study.surface.elevation(places[spots["reached"]])
+        points["reached"] = nearest < math.inf
+        points["z"] = points["height"]
+        points["z"][points["reached"]] += study.surface.elevation(places[points["reached"]])
         near = study.buildings.window(around)
-        tested = np.flatnonzero(np.isin(spots["kind"], (GRID, POINT, QUIET)))
+        tested = np.flatnonzero(np.isin(points["kind"], (GRID, POINT, QUIET)))
         shapes = np.concatenate([near["footprint"], np.where(near["touches"], near["solid"], np.array(None))])
-        spot, shape = holders(shapes, places[tested])
+        point, shape = containing_polygons(shapes, places[tested])
         # The user's own receiver may stand above a roof. A grid point is indoors however low the building is.
-        below = (spots["kind"][tested[spot]] != POINT) | (spots["z"][tested[spot]] <= np.tile(near["roof"], 2)[shape])
-        spots["indoors"][tested[spot[below]]] = True
+        below = (points["kind"][tested[point]] != POINT) | (
+            points["z"][tested[point]] <= np.tile(near["roof"], 2)[shape]
+        )
+        points["indoors"][tested[point[below]]] = True

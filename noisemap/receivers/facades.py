@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gis_io.geometry import Segments, counting, holders, outlines, rings_of, segments_of
+from gis_io.geometry import Segments, containing_polygons, outlines, repeat_indices, rings_of, segments_of
 
 STAND_OFF_M = 0.1
 _SPACING_M, _SHORT_M = 5.0, 2.5
@@ -49,7 +49,7 @@ def _regular(footprints: np.ndarray) -> Facades:
     # Start each ring at a long wall, so that no run of short ones is cut in two.
     long = np.abs(sides.b - sides.a) > _SHORT_M + _SLACK_M
     sizes = np.bincount(sides.line, minlength=len(rings))
-    ring, number = counting(sizes)
+    ring, number = repeat_indices(sizes)
     first_long = np.full(len(rings), sizes.max(initial=0))
     np.minimum.at(first_long, ring[long], number[long])
     order = np.lexsort(((number - first_long[ring]) % sizes[ring], ring))
@@ -58,7 +58,7 @@ def _regular(footprints: np.ndarray) -> Facades:
     first = np.flatnonzero(long | np.roll(long, 1) | (number == 0))
     length = np.add.reduceat(np.abs(sides.b - sides.a), first)
     counts = np.ceil((length - _SLACK_M) / _SPACING_M).astype(int) * (long[first] | (length > _SPACING_M + _SLACK_M))
-    run, part = counting(counts)
+    run, part = repeat_indices(counts)
     return _on_walls(sides, first[run], (part + 0.5) * length[run] / counts[run], length[run] / counts[run])
 
 
@@ -66,7 +66,7 @@ def _fixed(footprints: np.ndarray) -> Facades:
     """Cut each wall every 5 m from its start, with a point in the middle of each part and of the remainder."""
     sides = outlines(footprints)
     length = np.abs(sides.b - sides.a)
-    side, part = counting(np.ceil((length - _SLACK_M) / _SPACING_M).astype(int))
+    side, part = repeat_indices(np.ceil((length - _SLACK_M) / _SPACING_M).astype(int))
     size = np.minimum(length[side] - part * _SPACING_M, _SPACING_M)
     return _on_walls(sides, side, part * _SPACING_M + size / 2, size)
 
@@ -74,7 +74,7 @@ def _fixed(footprints: np.ndarray) -> Facades:
 def _outdoors(points: Facades, obstacles: np.ndarray) -> Facades:
     free = np.ones(len(points.foot), bool)
     for reach in (STAND_OFF_M, _CLEARANCE_M):
-        free[holders(obstacles, points.foot + reach * points.outwards)[0]] = False
+        free[containing_polygons(obstacles, points.foot + reach * points.outwards)[0]] = False
     return points.take(free)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.sound_speed import LogLinear, Profile, SpeedTable
+from engine.sound_speed import LogLinear, SoundSpeedProfile, SpeedTable
 
 PERIOD_NAMES = ("day", "evening", "night")
 
@@ -36,6 +36,6 @@ class Climate(NamedTuple):
     facts: Mapping[str, Any] = {}
 
     @property
-    def profiles(self) -> tuple[Profile, ...]:
+    def profiles(self) -> tuple[SoundSpeedProfile, ...]:
         """Each class as the wave solvers take it: its table where there is one."""
         return self.tables or tuple(LogLinear(*row) for row in self.classes.tolist())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.meteo.classes import Tally
+from engine.meteo.classes import ClassHistogram
 from engine.meteo.profile_fit import along, fit_log_linear
 from gis_io.errors import InputError
 from noisemap.config.weather import Series
@@ -26,7 +26,7 @@ def from_mast(settings: Series, site: Site) -> Climate:
     usable, sample = sample_of(moments, what_is_lacking(measured.soundings), site, measured.source)
     soundings, bearings = measured.soundings.take(usable), true_bearings(site.place)
     thermal, wind = fit_log_linear(soundings)
-    tally = Tally(bearings.size, len(PERIOD_NAMES))
+    tally = ClassHistogram(bearings.size, len(PERIOD_NAMES))
     for period in range(len(PERIOD_NAMES)):
         rows = np.flatnonzero(sample.periods == period)
         for part in np.array_split(rows, rows.size // _RECORDS_AT_A_TIME + 1):

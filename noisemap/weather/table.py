@@ -153,8 +153,8 @@ class WeatherTable:
     ) -> dict[str, tuple[float, Unit | None] | None]:
         """Return each text's number, with its unit if it has its own, or None. `stored` were numbers already."""
         quantity, codes = QUANTITIES[heading.name], {as_text(code).casefold() for code in self._settings.missing}
-        pieces = {text: match for text in texts - stored if (match := _NUMBER_AND_UNIT.fullmatch(text))}
-        decimal = self._decimal or evident_decimal([match[1] for match in pieces.values()], {})
+        segments = {text: match for text in texts - stored if (match := _NUMBER_AND_UNIT.fullmatch(text))}
+        decimal = self._decimal or evident_decimal([match[1] for match in segments.values()], {})
         parsed: dict[str, tuple[float, Unit | None] | None] = dict.fromkeys(texts)
         for text in texts:
             if text.casefold() in _NO_DATA | codes:
@@ -163,7 +163,7 @@ class WeatherTable:
                 parsed[text] = quantity.words[word], Unit()
             elif text in stored and np.isfinite(float(text)):
                 parsed[text] = float(text), None
-            elif (match := pieces.get(text)) and (found := readings(match[1], {})):
+            elif (match := segments.get(text)) and (found := readings(match[1], {})):
                 unit, numbers = squeezed(match[2] or ""), {found[decimal]} if decimal in found else set(found.values())
                 # Only a height can run into thousands.
                 if (not unit or unit in quantity.units) and (len(numbers) == 1 or heading.name != "HEIGHT"):

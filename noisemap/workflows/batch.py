@@ -21,7 +21,7 @@ BASE = "base"
 _RESERVED = {"attenuation", "con", "prn", "aux", "nul"}
 
 
-class Job(NamedTuple):
+class BatchEntry(NamedTuple):
     """One run of a batch."""
 
     name: str
@@ -76,11 +76,11 @@ def _named(projects: Iterable[ProjectLike]) -> list[tuple[str, ProjectLike]]:
 def jobs_of(
     projects: ProjectLike | Iterable[ProjectLike] | Mapping[str, ProjectLike],
     scenarios: Mapping[str, Mapping[str, Any]] | None,
-) -> list[Job]:
+) -> list[BatchEntry]:
     """Return the runs in order, each base before its scenarios, with a folder name that is safe and its own."""
     projects = [projects] if isinstance(projects, Project | str | Path) else projects
     named = list(projects.items()) if isinstance(projects, Mapping) else _named(projects)
-    jobs: list[Job] = []
+    jobs: list[BatchEntry] = []
 
     def add(name: str, project: ProjectLike, overrides: Mapping[str, Any], base: str | None) -> str:
         stem = folder = re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "run"
@@ -88,7 +88,7 @@ def jobs_of(
         while folder.casefold() in taken:
             number += 1
             folder = f"{stem}_{number}"
-        jobs.append(Job(name, folder, project, overrides, base))
+        jobs.append(BatchEntry(name, folder, project, overrides, base))
         return folder
 
     for name, project in named:
@@ -127,7 +127,7 @@ def _figures(result: Result) -> dict[str, Any]:
 
 
 def _run_job(
-    job: Job, out: Path, rows: Mapping[str, dict[str, Any]], overrides: Mapping[str, Any] | None, **options: Any
+    job: BatchEntry, out: Path, rows: Mapping[str, dict[str, Any]], overrides: Mapping[str, Any] | None, **options: Any
 ) -> dict[str, Any]:
     """Return a job's row of the summary. Whatever goes wrong in it goes no further."""
     row: dict[str, Any] = {"name": job.name, "status": DONE, "folder": job.folder, "message": ""}

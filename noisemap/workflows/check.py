@@ -14,31 +14,31 @@ from noisemap.checks.prepare import Prepared, inspect, room_needed, save_problem
 from noisemap.config.loading import ProjectLike, default_output, salvage_project
 from noisemap.propagation.accuracy import acoustics_of, effort_for, for_waves
 from noisemap.propagation.tiles import window_for
-from noisemap.propagation.workers import Job, available_cores, solve_tile
+from noisemap.propagation.workers import BlockData, available_cores, solve_tile
 
 _STARTING_S = 3.0
 
 
 def expected_cpu_s(prepared: Prepared, folder: Path) -> float:
     """Time a few receivers from all over the project, and scale up. `folder` is that of the results."""
-    plan, counts = prepared.plan, np.array(prepared.counts.by_block)
-    study = plan.study
+    blocks, counts = prepared.blocks, np.array(prepared.counts.by_block)
+    study = blocks.study
     if study.project.engine == "reference":
-        from noisemap.propagation.reference.pe_cache import FOLDER, Library
+        from noisemap.propagation.reference.pe_cache import FOLDER, PeCache
         from noisemap.propagation.reference.time_estimate import forecast
 
-        library = Library(study, prepared.climate, folder / FOLDER)
-        expected = forecast(plan, prepared.counts.by_block, for_waves(study, prepared.climate), library)
+        pe_cache = PeCache(study, prepared.climate, folder / FOLDER)
+        expected = forecast(blocks, prepared.counts.by_block, for_waves(study, prepared.climate), pe_cache)
         return expected.cpu_s(prepared.counts.total)
     acoustics = acoustics_of(study, prepared.climate)
     effort = effort_for(study.project, study.project.propagation.accuracy)
     each = 15 if effort.samples else 1
     times: list[float] = []
     for number in np.searchsorted(counts.cumsum(), (np.arange(4) + 0.5) / 4 * counts.sum()) if counts.any() else ():
-        block = plan.block(plan.keys[number])
+        block = blocks.block(blocks.keys[number])
         rows = np.random.default_rng(len(times)).choice(block.to_solve, each)
-        window, placed = window_for(study, block.spots[rows])
-        job = Job(acoustics, window.scene, window.sources)
+        window, placed = window_for(study, block.points[rows])
+        job = BlockData(acoustics, window.scene, window.sources)
         if effort.samples:
             solve_tile(job, effort, placed, {})  # the first pass grows the buffers
         times.append(solve_tile(job, effort, placed, {})[1] / each)

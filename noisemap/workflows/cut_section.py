@@ -16,10 +16,10 @@ from engine.impedance import MATERIALS, DelanyBazley, Material
 from engine.integration.driver import Solver
 from engine.integration.profiles import section_of
 from engine.pathfinder.scene import PATH
-from engine.profile import Profile
+from engine.profile import PathProfile
 from gis_io.crs import LOCAL, parse_crs
 from gis_io.errors import InputError
-from gis_io.geometry import holders
+from gis_io.geometry import containing_polygons
 from gis_io.problems import Problems
 from noisemap.config.loading import ProjectLike, given_settings
 from noisemap.config.project import Project
@@ -30,7 +30,7 @@ from noisemap.inputs.study import GroundKind, Study
 from noisemap.propagation.accuracy import acoustics_of, effort_for
 from noisemap.propagation.reference.quantise import barrier_at
 from noisemap.propagation.tiles import window_for
-from noisemap.receivers.blocks import SPOT, bounds_of
+from noisemap.receivers.blocks import RECEIVER_POINT, bounds_of
 from noisemap.weather.load import climate_of
 from noisemap.workflows.describe import load_scene, open_layers, working_crs_of
 from noisemap.workflows.sections.solve import WAVE_SOLVERS, solver_names
@@ -139,7 +139,7 @@ def _probed(project: Project, ends: np.ndarray, crs: CRS, height: float, engine:
 def _check_ends(study: Study, ends: np.ndarray, heights: tuple[float, float]) -> None:
     """Refuse an end that is inside a building, and point out a line that no layer comes near."""
     near, z = study.buildings.window(bounds_of(ends)), study.surface.elevation(ends) + heights
-    for end, building in zip(*holders(near["footprint"], ends), strict=True):
+    for end, building in zip(*containing_polygons(near["footprint"], ends), strict=True):
         if near["roof"][building] >= z[end]:
             where = f"building {near['id'][building]} of {study.buildings_source}"
             study.problems.add("error", "", f"The line {('starts', 'ends')[end]} inside {where}. Move that end out.")
@@ -157,16 +157,16 @@ def _check_terrain(surface: Surface, ends: np.ndarray, problems: Problems) -> No
         problems.add("warning", surface.source, message)
 
 
-def _profile(study: Study, end: complex, height: float) -> Profile:
+def _profile(study: Study, end: complex, height: float) -> PathProfile:
     """Return the direct path from the probe to a receiver."""
     # Every engine gets the same section, and this one is the quickest to set up.
     study = replace(study, project=study.project.model_copy(update={"engine": "cnossos"}))
-    spot, path = np.zeros(1, SPOT), np.zeros(1, PATH)
-    spot["place"] = end
-    spot["z"] = height + study.surface.elevation(spot["place"])
-    window, placed = window_for(study, spot)
-    pieces = window.sources.pieces
-    (path["piece"],) = np.flatnonzero(pieces["a"] == pieces["b"])
+    point, path = np.zeros(1, RECEIVER_POINT), np.zeros(1, PATH)
+    point["place"] = end
+    point["z"] = height + study.surface.elevation(point["place"])
+    window, placed = window_for(study, point)
+    segments = window.sources.segments
+    (path["segment"],) = np.flatnonzero(segments["a"] == segments["b"])
     acoustics, effort = acoustics_of(study, climate_of(study.project)), effort_for(study.project, "draft")
     profile = section_of(Solver(acoustics, window.scene, window.sources, effort), placed, path, 0).profile
     if not len(profile.vertices):
@@ -204,7 +204,7 @@ def _device(study: Study, ends: np.ndarray, screen: dict[str, Any]) -> dict[str,
     return device
 
 
-def _table(profile: Profile, surfaces: list[Any]) -> dict[str, Any]:
+def _table(profile: PathProfile, surfaces: list[Any]) -> dict[str, Any]:
     """Return a profile to the millimetre. Its thin spikes become screens, which can be given a top or a material."""
     points: list[tuple[float, float, Any]] = []
     screens = []

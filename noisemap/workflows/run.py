@@ -18,11 +18,11 @@ from noisemap.outputs.weather import write_weather
 from noisemap.outputs.writer import Writer
 from noisemap.progress import Listener, Progress
 from noisemap.propagation.accuracy import acoustics_of, effort_for
-from noisemap.propagation.cache import Stores, TileStore
-from noisemap.propagation.error_estimate import SelfCheck
-from noisemap.propagation.tiles import BlockTiles, Means, Tally
+from noisemap.propagation.cache import ArrayCache, Stores
+from noisemap.propagation.error_estimate import ErrorEstimate
+from noisemap.propagation.tiles import BlockTiles, RunContext, RunStatistics
 from noisemap.propagation.workers import Threads, start_workers
-from noisemap.receivers.blocks import Plan
+from noisemap.receivers.blocks import BlockGrid
 
 
 def run(
@@ -53,22 +53,22 @@ def run(
 
 def _by_engineering(
     prepared: Prepared, writer: Writer, stores: Stores, workers: Threads, progress: Progress
-) -> tuple[Tally, dict[str, Any]]:
+) -> tuple[RunStatistics, dict[str, Any]]:
     """Compute all blocks, and return what was done and what run.json should say of it."""
-    study, total = prepared.plan.study, prepared.counts.total
+    study, total = prepared.blocks.study, prepared.counts.total
     progress.stage("compute", f"Computing {total:,} receivers")
     progress.expect(total)
-    means = Means(
+    context = RunContext(
         study,
         acoustics_of(study, prepared.climate),
         effort_for(study.project, study.project.propagation.accuracy),
         workers,
         stores.tiles,
-        TileStore(stores.attenuation, ".attenuation") if stores.attenuation else None,
+        ArrayCache(stores.attenuation, ".attenuation") if stores.attenuation else None,
     )
-    self_check = SelfCheck(means, total, progress.started_cpu_s)
-    _compute(prepared.plan, means, self_check, writer, progress)
-    return means.tally, {"error": self_check.summary()}
+    self_check = ErrorEstimate(context, total, progress.started_cpu_s)
+    _compute(prepared.blocks, context, self_check, writer, progress)
+    return context.statistics, {"error": self_check.summary()}
 
 
 def _map(
@@ -80,17 +80,17 @@ def _map(
     listener: Listener | None,
 ) -> Result:
     """Compute a prepared project, and publish its files."""
-    study, counts = prepared.plan.study, prepared.counts
+    study, counts = prepared.blocks.study, prepared.counts
     progress.warn(study.problems.warnings)
     folder.require_room(room_needed(counts))
-    inputs, writer = input_hashes(study.project), Writer(prepared.plan, folder.staging)
-    stores = Stores(folder.path, TileStore(folder.path / "tiles", ".tile"), Path(attenuation) if attenuation else None)
+    inputs, writer = input_hashes(study.project), Writer(prepared.blocks, folder.staging)
+    stores = Stores(folder.path, ArrayCache(folder.path / "tiles", ".tile"), Path(attenuation) if attenuation else None)
     if study.project.engine == "reference":
         from noisemap.propagation.reference.blocks import by_waves
 
-        tally, facts = by_waves(prepared, writer, stores, workers, progress, listener)
+        statistics, facts = by_waves(prepared, writer, stores, workers, progress, listener)
     else:
-        tally, facts = _by_engineering(prepared, writer, stores, workers, progress)
+        statistics, facts = _by_engineering(prepared, writer, stores, workers, progress)
 
     progress.stage("write", "Writing the results")
     written = writer.finish(prepared.climate.facts.get("note", ""))
@@ -109,7 +109,7 @@ def _map(
         **written,
         "weather": weather,
         **facts,
-        "tiles": {**asdict(tally), "cpu_s": round(tally.cpu_s, 3), "workers": workers.count},
+        "tiles": {**asdict(statistics), "cpu_s": round(statistics.cpu_s, 3), "workers": workers.count},
         "timings": progress.timings | {"cpu_s": round(progress.timings["cpu_s"] + workers.helpers_cpu_s, 3)},
     }
     writer.present(record)
@@ -118,15 +118,17 @@ def _map(
     return Result(folder.path)
 
 
-def _compute(plan: Plan, means: Means, self_check: SelfCheck, writer: Writer, progress: Progress) -> None:
+def _compute(
+    blocks: BlockGrid, context: RunContext, self_check: ErrorEstimate, writer: Writer, progress: Progress
+) -> None:
     """Solve block after block. While the workers are busy, the last block is written and the next is made ready."""
-    blocks = (BlockTiles(means, plan.block(key)) for key in plan.keys)
-    finished, current = None, next(blocks, None)
+    waiting = (BlockTiles(context, blocks.block(key)) for key in blocks.keys)
+    finished, current = None, next(waiting, None)
     while current:
         progress.advance(current.start(), computed=False)
         if finished:
             writer.add(finished.block, finished.energy)
-        following = next(blocks, None)
+        following = next(waiting, None)
         current.finish(progress.advance)
         self_check.sample(current)
         finished, current = current, following

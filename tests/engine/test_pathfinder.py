@@ -26,7 +26,7 @@ def machine(x=0, y=0, height=1.0, **more):
 
 def traced(point, **scene):
     prepared = prepare(project_at([point], **scene))
-    return trace(prepared, prepared.plan.block(prepared.plan.keys[0]).spots)
+    return trace(prepared, prepared.blocks.block(prepared.blocks.keys[0]).points)
 
 
 @needs_shared

@@ -138,6 +138,6 @@ def test_area_may_be_in_degrees_in_the_sources_crs_or_a_layer_of_a_file(tmp_path
         {"path": package, "layer": "area"},
         area,
     ):
-        study = prepare(project_of(layers | {"receivers": {"area": given, "grid_step": 50}})).plan.study
+        study = prepare(project_of(layers | {"receivers": {"area": given, "grid_step": 50}})).blocks.study
         assert study.area.bounds == pytest.approx(area.total_bounds, abs=0.5)
     only(findings(receivers={"area": [0, 0, 1000, 1000]}).errors, "receivers.area", "499500")

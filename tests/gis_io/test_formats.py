@@ -168,7 +168,7 @@ def scene_of(study):
     """Return what the kernels get of a study, in a form to compare."""
     buildings, zones = study.buildings.window(EVERYWHERE), study.zones.window(EVERYWHERE)
     return [
-        [study.pieces.window(EVERYWHERE)["piece"][name].tolist() for name in ("a", "b", "z_a", "z_b", "power")],
+        [study.segments.window(EVERYWHERE)["segment"][name].tolist() for name in ("a", "b", "z_a", "z_b", "power")],
         buildings[["id", "roof", "people", "touches"]].tolist(),
         shapely.to_wkb(buildings["solid"]).tolist(),
         shapely.to_wkb(zones["polygon"]).tolist(),
@@ -205,7 +205,7 @@ def test_a_layer_of_over_50_000_features_is_read_by_window(tmp_path):
     area = [EAST - 100, NORTH - 100, EAST + 100, NORTH + 100]
     study = prepare(
         project_of({"roads": roads(), "buildings": path, "receivers": {"area": area, "grid_step": 50}})
-    ).plan.study
+    ).blocks.study
     near = shapely.intersects(blocks, box(*area).buffer(800 + 500, join_style="mitre"))
     assert study.buildings.window(EVERYWHERE)["id"].tolist() == np.flatnonzero(near).tolist()
 

@@ -42,11 +42,11 @@ def project_of(layers, **settings):
 
 
 def study_of(points=((0, 50),), **settings):
-    return prepare(project_at(points, **settings)).plan.study
+    return prepare(project_at(points, **settings)).blocks.study
 
 
 def pieces_of(**settings):
-    return study_of(**settings).pieces.window(EVERYWHERE)["piece"]
+    return study_of(**settings).segments.window(EVERYWHERE)["segment"]
 
 
 def power_db(**settings):

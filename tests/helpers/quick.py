@@ -13,17 +13,17 @@ from tests.helpers.scenes import project_at
 def quick_levels(project):
     """Return the four indicators at a project's own receivers."""
     prepared = prepare(project)
-    plan, study = prepared.plan, prepared.plan.study
-    spots = np.concatenate([(block := plan.block(key)).spots[block.to_solve] for key in plan.keys])
+    blocks, study = prepared.blocks, prepared.blocks.study
+    points = np.concatenate([(block := blocks.block(key)).points[block.to_solve] for key in blocks.keys])
     levels = np.full((len(study.points.places), 4), np.nan)
-    if spots.size:
-        window, placed = window_for(study, spots)
+    if points.size:
+        window, placed = window_for(study, points)
         effort = effort_for(project, project.propagation.accuracy)
         energy = (
             Solver(acoustics_of(study, prepared.climate), window.scene, window.sources, effort).solve(placed).energy
         )
         assert np.isfinite(energy).all()
-        levels[spots["owner"]] = levels_db(energy.sum(axis=1), project.periods.hours)
+        levels[points["owner"]] = levels_db(energy.sum(axis=1), project.periods.hours)
     return levels
 
 

@@ -9,10 +9,10 @@ from scipy.integrate import cumulative_trapezoid
 from engine.bands import SOUND_SPEED_M_S
 from engine.reference.pe import screen_wake
 from engine.reference.pe.field import Grid
-from engine.reference.pe.terrain import Course
+from engine.reference.pe.terrain import RangeGeometry
 from engine.reference.pe.turbulence import Turbulence
 from engine.section import Section
-from engine.sound_speed import Profile, SpeedField, linearise
+from engine.sound_speed import SoundSpeedProfile, SpeedField, linearise
 
 #: Gauss points in a cell. The logarithmic profile changes too fast near the ground for one.
 _IN_CELL = np.array([-0.387298, 0, 0.387298]), np.array([5, 8, 5]) / 18
@@ -53,14 +53,14 @@ class _Table:
         return np.array([[np.interp(grid.heights, self._heights, row)] for row in rows])
 
 
-def _speeds(weathers: Sequence[Profile], wind: float, heights: np.ndarray) -> np.ndarray:
+def _speeds(weathers: Sequence[SoundSpeedProfile], wind: float, heights: np.ndarray) -> np.ndarray:
     """Return each weather's speeds with its wind multiplied by `wind`."""
     return np.array(
         [weather.speed(heights) + ((wind - 1) * weather.wind(heights) if wind != 1 else 0) for weather in weathers]
     )
 
 
-def turning_height(profile: Profile, wind: float, floor: float, distance: float) -> float:
+def turning_height(profile: SoundSpeedProfile, wind: float, floor: float, distance: float) -> float:
     """Return the greatest height from which refraction brings a ray that left `floor` back within the distance."""
     heights = floor + np.linspace(0, 1, 80) ** 2 * distance / 3
     speeds = np.clip(_speeds([profile], wind, heights)[0], 250, 450)
@@ -80,7 +80,7 @@ def _field_table(field: SpeedField, section: Section, speed: float) -> _Table:
     return _Table(x, heights, (speed / field.speeds_at(x, heights) - speed / field.speed(heights))[None])
 
 
-def _wake_table(course: Course, weathers: Sequence[Profile], speed: float) -> _Table | None:
+def _wake_table(course: RangeGeometry, weathers: Sequence[SoundSpeedProfile], speed: float) -> _Table | None:
     """Return the screens' effect on the wind. Where wakes overlap, the stronger one counts."""
     section = course.section
     screens = [(wall.x, wall.top - max(wall.before, wall.after)) for wall in course.walls]
@@ -113,7 +113,7 @@ def _wake_table(course: Course, weathers: Sequence[Profile], speed: float) -> _T
 class Air:
     """The refractive index, relative to the mean sound speed at the ground."""
 
-    def __init__(self, course: Course, weathers: Sequence[Profile]) -> None:
+    def __init__(self, course: RangeGeometry, weathers: Sequence[SoundSpeedProfile]) -> None:
         self._section = section = course.section
         self.weathers, self.realisations = weathers, section.realisations if section.turbulence else 1
         self.speed = float(np.mean([weather.speed(0.0) for weather in weathers]))
@@ -140,7 +140,7 @@ class Air:
             self.ceiling += _SCATTER_ANGLE * section.length / 4
             self.bending += _SCATTER_ANGLE
 
-    def _linear(self, frequency: float) -> list[Profile]:
+    def _linear(self, frequency: float) -> list[SoundSpeedProfile]:
         path = self._section.length, self._section.source_height, self._section.receiver_height
         return [linearise(weather, frequency, *path) for weather in self.weathers]
 

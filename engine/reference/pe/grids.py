@@ -5,7 +5,7 @@ from scipy import fft
 
 from engine.reference.pe.atmosphere import Air
 from engine.reference.pe.field import Grid
-from engine.reference.pe.terrain import Course
+from engine.reference.pe.terrain import RangeGeometry
 
 #: The aperture of a grid that carries every wave, and of the widest that leaves the steepest out.
 ALL_ANGLES = 2.0
@@ -21,7 +21,7 @@ _TALLEST_CELL_M = 0.25
 _CLEARANCE, _LAYER = 0.5, 2.5
 
 
-def _surface_wave_resolution(course: Course, frequency: float, k: float) -> float:
+def _surface_wave_resolution(course: RangeGeometry, frequency: float, k: float) -> float:
     """Return the points a wavelength that keep the phase of a surface wave, if one lives long enough to matter."""
     betas = np.array([material.admittance(frequency) for material in course.materials])
     lasting = (betas.imag < 0) & (-k * betas.real * betas.imag * course.rays.length.min() < 6)
@@ -31,7 +31,9 @@ def _surface_wave_resolution(course: Course, frequency: float, k: float) -> floa
 class Grids:
     """The grids of one frequency. All reach the same height."""
 
-    def __init__(self, courses: list[tuple[Course, Air]], frequency: float, least_per_wavelength: float = 0) -> None:
+    def __init__(
+        self, courses: list[tuple[RangeGeometry, Air]], frequency: float, least_per_wavelength: float = 0
+    ) -> None:
         self.wavelength = courses[0][1].speed / frequency
         self.k = 2 * np.pi / self.wavelength
         self._least = max(3, least_per_wavelength, _surface_wave_resolution(courses[-1][0], frequency, self.k))
@@ -49,7 +51,7 @@ class Grids:
             self._made[aperture] = Grid(self.k, self._clear, self._top, fft.next_fast_len(size, real=True), aperture)
         return self._made[aperture]
 
-    def apertures(self, course: Course, air: Air) -> np.ndarray:
+    def apertures(self, course: RangeGeometry, air: Air) -> np.ndarray:
         """Return the aperture for each of the course's rays. A short ladder of values keeps the changes of grid few."""
         # Waves trapped near the ground, or reflected by a slope, spread beyond the angles of their rays.
         angles = np.hypot(course.rays.angle + 1.3 * course.steepest, 1.5 * air.bending)

@@ -15,7 +15,7 @@ from engine.reference.pe import cnpe, gfpe, gtpe, screens
 from engine.reference.pe.atmosphere import Air
 from engine.reference.pe.field import Grid, Modes, interpolate, regrid, sample, starter
 from engine.reference.pe.grids import ALL_ANGLES, WIDEST, Grids
-from engine.reference.pe.terrain import Course, Stretch, Wall, straighten
+from engine.reference.pe.terrain import RangeGeometry, Stretch, Wall, straighten
 from engine.section import Mirror
 from engine.section.outlines import Line
 
@@ -46,7 +46,7 @@ class Inflow:
 class March:
     """One march along a course."""
 
-    def __init__(self, course: Course, air: Air, scheme: Scheme, grids: Grids) -> None:
+    def __init__(self, course: RangeGeometry, air: Air, scheme: Scheme, grids: Grids) -> None:
         self.course, self.air, self.scheme, self.grids = course, air, scheme, grids
         self.frequency, self.apertures = air.speed / grids.wavelength, grids.apertures(course, air)
         self.pressure = np.full((len(air.weathers) * air.realisations, len(course.receivers)), np.nan, complex)

@@ -8,24 +8,26 @@ from engine.reference.pe import gtpe
 from engine.reference.pe.atmosphere import Air
 from engine.reference.pe.grids import Grids
 from engine.reference.pe.marching import Inflow, March, Passed, Scheme
-from engine.reference.pe.terrain import Course
+from engine.reference.pe.terrain import RangeGeometry
 from engine.section import Section
 from engine.section.images import image_planes
 from engine.section.solution import free_field
-from engine.sound_speed import Profile
+from engine.sound_speed import SoundSpeedProfile
 
 
 class ParabolicScene:
     """The image planes of a section whose bodies are all upright, for receivers at points x + iz."""
 
-    def __init__(self, section: Section, receivers: np.ndarray, weathers: Sequence[Profile], scheme: Scheme) -> None:
+    def __init__(
+        self, section: Section, receivers: np.ndarray, weathers: Sequence[SoundSpeedProfile], scheme: Scheme
+    ) -> None:
         self.planes, self._scheme, self._weathers = image_planes(section, receivers), scheme, weathers
-        self.courses = [Course(plane.section, plane.receivers) for plane in self.planes]
+        self.courses = [RangeGeometry(plane.section, plane.receivers) for plane in self.planes]
         self._distances = abs(receivers - complex(*section.source_point))
         self._line = section.source == "line"
         self._airs: list[Air] = []
 
-    def _plane(self, course: Course, march: March, passed: Passed, inflow: Inflow | None) -> np.ndarray:
+    def _plane(self, course: RangeGeometry, march: March, passed: Passed, inflow: Inflow | None) -> np.ndarray:
         """Return a plane's pressure, in the units of `free_field`."""
         k, paths = march.grids.k, course.receivers - course.source
         if self._line:

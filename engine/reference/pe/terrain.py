@@ -100,7 +100,7 @@ class Rays:
     length: np.ndarray
 
 
-class Course:
+class RangeGeometry:
     """The pieces of an unfolded section that lie between its source and its receivers (points x + iz)."""
 
     def __init__(self, section: Section, receivers: np.ndarray) -> None:

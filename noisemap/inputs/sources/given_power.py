@@ -15,7 +15,7 @@ from noisemap.config.project import Sources
 from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature, mean_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader
 from noisemap.inputs.sources.directivity import read_pattern
-from noisemap.inputs.sources.segments import LONGEST_PIECE_M, batches, new_pieces
+from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M, batches, new_segments
 from noisemap.inputs.sources.traffic import PERIOD_LETTERS
 from noisemap.inputs.study import Study
 
@@ -53,15 +53,17 @@ def read_sources(opened: OpenLayer, settings: Sources, reader: Reader, study: St
     heights = Heights(opened, reader, usual_m=40, unheard_of_m=150)
     for fields, geometries in _in_batches(opened, schema, reader):
         segments = _segments(geometries)
-        records = new_pieces(study, segments, fields, group, settings.kind)
-        piece, row = records["piece"], segments.line
-        _raise(piece, segments, fields, heights)
+        records = new_segments(study, segments, fields, group, settings.kind)
+        source_segments, row = records["segment"], segments.line
+        _raise(source_segments, segments, fields, heights)
         power, shapes = _spectra(fields, layouts, study.project.engine)
-        piece["power"], piece["shape"] = power[row], study.shapes.numbers(map(tuple, shapes))[row]
-        piece["directivity"] = pattern
+        source_segments["power"], source_segments["shape"] = power[row], study.shapes.numbers(map(tuple, shapes))[row]
+        source_segments["directivity"] = pattern
         azimuth = fields.number("AZIMUTH", -360, 360, units=DEGREES)[row]
-        piece["axis"] = np.where(np.isnan(azimuth), piece["axis"], 1j * np.exp(-1j * np.radians(azimuth)))
-        study.pieces.add(records)
+        source_segments["axis"] = np.where(
+            np.isnan(azimuth), source_segments["axis"], 1j * np.exp(-1j * np.radians(azimuth))
+        )
+        study.segments.add(records)
 
 
 def _in_batches(opened: OpenLayer, schema: Schema, reader: Reader) -> Iterator[tuple[Fields, np.ndarray]]:
@@ -72,28 +74,28 @@ def _in_batches(opened: OpenLayer, schema: Schema, reader: Reader) -> Iterator[t
 
 
 def _segments(geometries: np.ndarray) -> Segments:
-    """Return short pieces of lines, and points as pieces of no length. `line` is the feature's row."""
+    """Return short segments of lines, and points as segments of no length. `line` is the feature's row."""
     parts, owners = simple_parts(geometries)
     is_point = shapely.get_dimensions(parts) == POINTS
-    lines = divided(segments_of(parts[~is_point]), LONGEST_PIECE_M)
-    points = shapely.get_coordinates(parts[is_point], include_z=True)
-    spots = Segments(as_complex(points), as_complex(points), points[:, 2], points[:, 2], owners[is_point])
-    return Segments(*map(np.concatenate, zip(lines._replace(line=owners[~is_point][lines.line]), spots, strict=True)))
+    lines = divided(segments_of(parts[~is_point]), LONGEST_SEGMENT_M)
+    xyz = shapely.get_coordinates(parts[is_point], include_z=True)
+    points = Segments(as_complex(xyz), as_complex(xyz), xyz[:, 2], xyz[:, 2], owners[is_point])
+    return Segments(*map(np.concatenate, zip(lines._replace(line=owners[~is_point][lines.line]), points, strict=True)))
 
 
-def _raise(piece: np.ndarray, segments: Segments, fields: Fields, heights: Heights) -> None:
-    """Set the pieces' heights from HEIGHT and Z."""
-    row, ground = np.tile(segments.line, 2), np.concatenate([piece["z_a"], piece["z_b"]])
+def _raise(source_segments: np.ndarray, segments: Segments, fields: Fields, heights: Heights) -> None:
+    """Set the segments' heights from HEIGHT and Z."""
+    row, ground = np.tile(segments.line, 2), np.concatenate([source_segments["z_a"], source_segments["z_b"]])
     lift = heights.lift(np.concatenate([segments.z_a, segments.z_b]), ground, row, fields)
     without_z = any_by_feature(np.isnan(lift), row, fields)
     height = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), 0, without_z), row, fields)
     message = "Z is below the terrain, and the source is lifted onto it."
     fields.report("warning", any_by_feature(height < -ON_GROUND_M, row, fields), message)
     height = np.nan_to_num(height).clip(0.01).reshape(2, -1)
-    piece["draped"] = np.isnan(lift[: len(piece)]) | (np.abs(height[0] - height[1]) < 1e-6)
-    piece["height"] = height.min(axis=0)
-    piece["z_a"] += height[0] - piece["height"]
-    piece["z_b"] += height[1] - piece["height"]
+    source_segments["draped"] = np.isnan(lift[: len(source_segments)]) | (np.abs(height[0] - height[1]) < 1e-6)
+    source_segments["height"] = height.min(axis=0)
+    source_segments["z_a"] += height[0] - source_segments["height"]
+    source_segments["z_b"] += height[1] - source_segments["height"]
 
 
 def _layout(schema: Schema, letter: str) -> list[str]:

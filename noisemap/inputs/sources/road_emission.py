@@ -1,4 +1,4 @@
-"""The sound power of pieces of road, from their columns and their gradient."""
+"""The sound power of segments of road, from their columns and their gradient."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _PIECES_AT_A_TIME = 5_000
 
 
 def _rise_ahead(length: np.ndarray, slope: np.ndarray, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rise and the run over half the base from the middle of each piece, or to the end of its line."""
+    """Return the rise and the run over half the base from the middle of each segment, or to the end of its line."""
     run = np.minimum(length / 2, _GRADIENT_BASE_M / 2)
     rise, rows, step = run * slope, np.arange(len(length)), 1
     while rows.size:
@@ -33,7 +33,7 @@ def _rise_ahead(length: np.ndarray, slope: np.ndarray, line: np.ndarray) -> tupl
 
 
 def gradient_pct(segments: Segments) -> np.ndarray:
-    """Return the gradient of each piece, positive uphill as drawn."""
+    """Return the gradient of each segment, positive uphill as drawn."""
     length = np.abs(segments.b - segments.a)
     slope = (segments.z_b - segments.z_a) / length
     if not slope.any():
@@ -88,8 +88,8 @@ class RoadPower:
         #: 1 for traffic as drawn, -1 against, and 0 both ways.
         self.heading = fields.choice("WAY", {"1": 1, "2": -1, "3": 0}, 0, "1 (as drawn), 2 (against), 3 (both)")
 
-    def of_pieces(self, road: np.ndarray, terrain_pct: np.ndarray) -> np.ndarray:
-        """Return power as [pieces, periods, octaves], given each piece's road and the gradient of its surface."""
+    def of_segments(self, road: np.ndarray, terrain_pct: np.ndarray) -> np.ndarray:
+        """Return power as [segments, periods, octaves], given each segment's road and the gradient of its surface."""
         given = self._slope_pct[road]
         slope = np.where(np.isnan(given), terrain_pct, given) * self._emission.gradient
         differs = (np.diff(road, prepend=-1) != 0) | (np.diff(slope, prepend=np.inf) != 0)

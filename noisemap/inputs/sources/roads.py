@@ -1,4 +1,4 @@
-"""Reading roads: their pieces, their elevation and their strip of hard ground."""
+"""Reading roads: their segments, their elevation and their strip of hard ground."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from engine.bands import octaves_to_thirds
 from engine.emission.road import SOURCE_HEIGHT_M, free_field_share
 from engine.pathfinder.scene import HARD
 from gis_io.crs import padded
-from gis_io.geometry import LINES, Segments, counting, divided, segments_of, simple_parts
+from gis_io.geometry import LINES, Segments, divided, repeat_indices, segments_of, simple_parts
 from gis_io.problems import Problems
 from gis_io.tabular.fields import Fields, Schema
 from gis_io.tabular.numbers import METRES
@@ -20,7 +20,7 @@ from noisemap.inputs.bridges import Decks
 from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature
 from noisemap.inputs.reader import Estimates, OpenLayer, Reader
 from noisemap.inputs.sources.road_emission import EMISSION_COLUMNS, RoadPower, gradient_pct
-from noisemap.inputs.sources.segments import LONGEST_PIECE_M, batches, new_pieces
+from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M, batches, new_segments
 from noisemap.inputs.sources.traffic import TRAFFIC_COLUMNS
 from noisemap.inputs.sources.traffic_table import TrafficTable
 from noisemap.inputs.study import Study
@@ -63,7 +63,7 @@ class _RoadLayer:
             for rows in batches(geometries):
                 self._add(fields.take(rows), geometries[rows])
         estimates.report()
-        if not len(self._study.pieces):
+        if not len(self._study.segments):
             self._add_silent()
         if self._table:
             self._table.report_unused(self._opened.layer.column(self._table.road_id), schema)
@@ -75,12 +75,12 @@ class _RoadLayer:
             fields = self._table.join(fields) if self._table else fields
             rows = np.flatnonzero(fields.flag("TUNNEL", *_TUNNELS) & ~reader.stray_vertices(fields, geometries))
             lines, owners = simple_parts(geometries[rows])
-            segments = divided(segments_of(lines), LONGEST_PIECE_M)
+            segments = divided(segments_of(lines), LONGEST_SEGMENT_M)
             segments = segments._replace(line=owners[segments.line])
             if rows.size:
-                records = new_pieces(self._study, segments, fields.take(rows), self._settings.group, "road")
-                records["piece"]["height"], records["piece"]["shape"] = SOURCE_HEIGHT_M, self._shape
-                self._study.pieces.add(records)
+                records = new_segments(self._study, segments, fields.take(rows), self._settings.group, "road")
+                records["segment"]["height"], records["segment"]["shape"] = SOURCE_HEIGHT_M, self._shape
+                self._study.segments.add(records)
 
     def _quietly(self) -> tuple[Reader, Schema]:
         """Return the means to read the layer again without repeating its problems."""
@@ -116,11 +116,11 @@ class _RoadLayer:
         study, bridge = self._study, fields.flag("BRIDGE", *_BRIDGES)
         lines, owners = simple_parts(geometries)
         drawn = segments_of(lines)
-        segments = divided(drawn, LONGEST_PIECE_M)
+        segments = divided(drawn, LONGEST_SEGMENT_M)
         road = owners[segments.line]
-        records = new_pieces(study, segments._replace(line=road), fields, self._settings.group, "road")
-        records["row"] = fields.positions[road] * _ROWS_PER_ROAD + counting(np.bincount(road))[1]
-        piece, ground = records["piece"], np.array([records["piece"]["z_a"], records["piece"]["z_b"]])
+        records = new_segments(study, segments._replace(line=road), fields, self._settings.group, "road")
+        records["row"] = fields.positions[road] * _ROWS_PER_ROAD + repeat_indices(np.bincount(road))[1]
+        source_segments, ground = records["segment"], np.array([records["segment"]["z_a"], records["segment"]["z_b"]])
 
         lift = self._lift(segments, ground, road, fields)
         spanned = bridge & ~any_by_feature(np.fmax(*lift) > ON_GROUND_M, road, fields)
@@ -129,21 +129,23 @@ class _RoadLayer:
             lift[:, rows] = self._deck_elevations(drawn.take(spanned[owners[drawn.line]])) - ground[:, rows]
             self._warn_of_flat_bridges(fields, spanned)
         lift = np.nan_to_num(lift).clip(0)
-        piece["draped"] = (lift.max(axis=0) <= ON_GROUND_M) & ~bridge[road]
-        piece["z_a"], piece["z_b"] = ground + np.where(piece["draped"], 0, lift)
+        source_segments["draped"] = (lift.max(axis=0) <= ON_GROUND_M) & ~bridge[road]
+        source_segments["z_a"], source_segments["z_b"] = ground + np.where(source_segments["draped"], 0, lift)
 
         width = np.nan_to_num(fields.number("WIDTH", 0, 200, units=METRES), nan=self._settings.default_width)
         power = RoadPower(fields, self._settings, study.project)
-        piece["height"], piece["deck"] = SOURCE_HEIGHT_M, width[road] / 2
-        piece["shape"] = self._shape
-        piece["power"] = power.of_pieces(road, gradient_pct(segments._replace(z_a=piece["z_a"], z_b=piece["z_b"])))
+        source_segments["height"], source_segments["deck"] = SOURCE_HEIGHT_M, width[road] / 2
+        source_segments["shape"] = self._shape
+        source_segments["power"] = power.of_segments(
+            road, gradient_pct(segments._replace(z_a=source_segments["z_a"], z_b=source_segments["z_b"]))
+        )
         records["heading"] = power.heading[road]
-        study.pieces.add(records)
+        study.segments.add(records)
         paved = (width > 0) & ~bridge
         self._add_strips(geometries[paved], width[paved], fields.positions[paved])
 
     def _lift(self, segments: Segments, ground: np.ndarray, road: np.ndarray, fields: Fields) -> np.ndarray:
-        """Return the height of the road above the ground at both ends of each piece, as Z gives it."""
+        """Return the height of the road above the ground at both ends of each segment, as Z gives it."""
         z = np.concatenate([segments.z_a, segments.z_b])
         lift = self._heights.lift(z, ground.ravel(), np.tile(road, 2), fields).reshape(2, -1)
         message = "Z is over 1 m below the terrain, and the road is lifted onto it. Is it a tunnel or a cutting?"
@@ -151,10 +153,10 @@ class _RoadLayer:
         return lift
 
     def _deck_elevations(self, drawn: Segments) -> np.ndarray:
-        """Return the elevation at both ends of each piece of some bridges."""
+        """Return the elevation at both ends of each segment of some bridges."""
         deck = drawn._replace(z_a=self._decks.elevation(drawn.a), z_b=self._decks.elevation(drawn.b))
-        pieces = divided(deck, LONGEST_PIECE_M)
-        return np.array([pieces.z_a, pieces.z_b])
+        segments = divided(deck, LONGEST_SEGMENT_M)
+        return np.array([segments.z_a, segments.z_b])
 
     def _warn_of_flat_bridges(self, fields: Fields, spanned: np.ndarray) -> None:
         if self._study.project.terrain is None:

@@ -1,4 +1,4 @@
-"""Sources of any kind, cut into the short straight pieces that the cutter takes."""
+"""Sources of any kind, cut into the short straight segments that the cutter takes."""
 
 import numpy as np
 import shapely
@@ -7,31 +7,35 @@ from gis_io.geometry import Segments, segment_bounds
 from gis_io.tabular.fields import Fields
 from noisemap.inputs.study import Group, Study
 
-LONGEST_PIECE_M = 25.0
+LONGEST_SEGMENT_M = 25.0
 
 _PIECES_AT_A_TIME = 50_000
 
 
 def batches(geometries: np.ndarray) -> list[np.ndarray]:
-    """Return the rows of some features in groups whose pieces take little memory."""
-    counts = shapely.length(geometries) / LONGEST_PIECE_M + shapely.get_num_coordinates(geometries)
+    """Return the rows of some features in groups whose segments take little memory."""
+    counts = shapely.length(geometries) / LONGEST_SEGMENT_M + shapely.get_num_coordinates(geometries)
     return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(counts.cumsum() // _PIECES_AT_A_TIME)) + 1)
 
 
-def new_pieces(study: Study, segments: Segments, fields: Fields, group: str, kind: str) -> np.ndarray:
+def new_segments(study: Study, segments: Segments, fields: Fields, group: str, kind: str) -> np.ndarray:
     """Return records for segments whose `line` is a row of the fields.
 
     They lie on the ground, and have no power yet.
     """
-    records = study.pieces.new(len(segments.a))
+    records = study.segments.new(len(segments.a))
     records["bounds"] = segment_bounds(segments.a, segments.b)
     owners = np.empty(len(fields), object)
     owners[:] = [(fields.schema.source, feature) for feature in fields.ids.tolist()]
     records["owner"] = owners[segments.line]
-    piece, step = records["piece"], segments.b - segments.a
-    piece["a"], piece["b"] = segments.a, segments.b
-    piece["axis"] = np.where(step == 0, 1j, np.exp(1j * np.angle(step)))  # a point faces north
-    piece["z_a"], piece["z_b"] = study.surface.elevation(np.concatenate([segments.a, segments.b])).reshape(2, -1)
-    piece["draped"], piece["directivity"] = True, -1
-    piece["group"] = study.groups.numbers(Group(name or group, kind) for name in fields.text("GROUP"))[segments.line]
+    source_segments, step = records["segment"], segments.b - segments.a
+    source_segments["a"], source_segments["b"] = segments.a, segments.b
+    source_segments["axis"] = np.where(step == 0, 1j, np.exp(1j * np.angle(step)))  # a point faces north
+    source_segments["z_a"], source_segments["z_b"] = study.surface.elevation(
+        np.concatenate([segments.a, segments.b])
+    ).reshape(2, -1)
+    source_segments["draped"], source_segments["directivity"] = True, -1
+    source_segments["group"] = study.groups.numbers(Group(name or group, kind) for name in fields.text("GROUP"))[
+        segments.line
+    ]
     return records

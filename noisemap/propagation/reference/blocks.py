@@ -15,12 +15,12 @@ from noisemap.outputs.writer import Writer
 from noisemap.progress import Listener, Progress, duration
 from noisemap.propagation.accuracy import for_waves
 from noisemap.propagation.cache import Stores
-from noisemap.propagation.reference.pe_cache import FOLDER, Library, Use
-from noisemap.propagation.reference.pe_run import FAILED, HIGH_BANDS, STEEP, WAYS, WEAK, March
-from noisemap.propagation.reference.requests import Demand, Tracer, listing_effort, trace_all
-from noisemap.propagation.reference.summation import by_receiver, heard
+from noisemap.propagation.reference.pe_cache import FOLDER, PeCache, RunAssignment
+from noisemap.propagation.reference.pe_run import FAILED, HIGH_BANDS, SOLVED_BY, STEEP, WEAK, PeRun
+from noisemap.propagation.reference.requests import PathRequests, Tracer, listing_effort, trace_all
+from noisemap.propagation.reference.summation import by_receiver, path_energies
 from noisemap.propagation.reference.time_estimate import Forecast, forecast
-from noisemap.propagation.tiles import BlockTiles, Means, Tally
+from noisemap.propagation.tiles import BlockTiles, RunContext, RunStatistics
 from noisemap.propagation.workers import Threads
 from noisemap.receivers.blocks import Block
 
@@ -33,8 +33,8 @@ _MUCH_FILLED = 0.5
 class _Tile(NamedTuple):
     members: np.ndarray
     key: str
-    demand: Demand
-    uses: list[Use]
+    requests: PathRequests
+    assignments: list[RunAssignment]
 
 
 class Pace:
@@ -45,9 +45,9 @@ class Pace:
         self._done, self._work_s, self._fraction, self._started = 0, 0.0, 0.0, time.perf_counter()
         self._effort = self._known_effort = 0.0
 
-    def found(self, marches: list[March]) -> None:
+    def found(self, pe_runs: list[PeRun]) -> None:
         """Note marches that are to be solved."""
-        self._known_effort += sum(march.effort for march in marches)
+        self._known_effort += sum(pe_run.effort for pe_run in pe_runs)
 
     def advance(self, receivers: int = 0, *, traced: int = 0, effort: float = 0.0) -> None:
         """Count receivers as done, or as traced, or some effort as spent on marches."""
@@ -66,65 +66,67 @@ class Pace:
 class WaveTiles(BlockTiles):
     """The work on one block."""
 
-    def __init__(self, means: Means, block: Block, library: Library, pace: Pace) -> None:
-        super().__init__(means, block)
-        self._library, self._pace = library, pace
-        self.by_way = np.zeros((len(block.spots), len(WAYS), 3))
-        accuracy = means.study.project.propagation.accuracy
-        self._salt = f"{source_fingerprint(Path(__file__).parents[1])} {accuracy} {library.fingerprint()}"
+    def __init__(self, context: RunContext, block: Block, pe_cache: PeCache, pace: Pace) -> None:
+        super().__init__(context, block)
+        self._pe_cache, self._pace = pe_cache, pace
+        self.by_solver = np.zeros((len(block.points), len(SOLVED_BY), 3))
+        accuracy = context.study.project.propagation.accuracy
+        self._salt = f"{source_fingerprint(Path(__file__).parents[1])} {accuracy} {pe_cache.fingerprint()}"
 
     def _take(self, members: np.ndarray, arrays: list[np.ndarray] | tuple[np.ndarray, ...]) -> None:
-        self.energy[self.rows[members]], self.by_way[self.rows[members]] = arrays
+        self.energy[self.rows[members]], self.by_solver[self.rows[members]] = arrays
         self._pace.advance(members.size)
 
     def _unsaved(self, tracer: Tracer) -> Iterator[tuple[np.ndarray, str]]:
         """Take the tiles that are saved, and yield the others."""
         for members in self._tiles(np.arange(self.rows.size)):
             key = hashlib.sha256((self.keys(members, tracer.effort)[0] + self._salt).encode()).hexdigest()[:32]
-            if saved := self._means.tiles.load(key):
+            if saved := self._context.tiles.load(key):
                 self._take(members, saved)
-                self._means.tally.reused += 1
+                self._context.statistics.reused += 1
             else:
                 yield members, key
 
     def _traced(self, tracer: Tracer) -> Iterator[_Tile]:
-        workers, waiting = self._means.workers, list(self._unsaved(tracer))
+        workers, waiting = self._context.workers, list(self._unsaved(tracer))
         shared = workers.share(tracer) if waiting else None
         for first in range(0, len(waiting), 4 * workers.count):
             batch = waiting[first : first + 4 * workers.count]
             running = {workers.call(trace_all, shared, self._own(members)): (members, key) for members, key in batch}
             for future in workers.as_completed(running):
-                (demand, cpu_s), (members, key) = future.result(), running.pop(future)
-                self._means.tally.cpu_s += cpu_s
+                (requests, cpu_s), (members, key) = future.result(), running.pop(future)
+                self._context.statistics.cpu_s += cpu_s
                 self._pace.advance(traced=members.size)
-                yield _Tile(members, key, demand, self._library.uses(demand))
+                yield _Tile(members, key, requests, self._pe_cache.assignments(requests))
 
-    def _finish(self, tiles: list[_Tile], marches: list[March]) -> None:
-        means, library = self._means, self._library
-        self._pace.found(marches)
-        for march in library.solving(marches, means.workers):
-            self._pace.advance(effort=march.effort)
-        for members, key, demand, uses in tiles:
-            found = heard(demand, uses, library, library.settings.attenuation_limit)
-            arrays = by_receiver(demand, found, members.size, means.acoustics.groups)
+    def _finish(self, tiles: list[_Tile], pe_runs: list[PeRun]) -> None:
+        context, pe_cache = self._context, self._pe_cache
+        self._pace.found(pe_runs)
+        for pe_run in pe_cache.solving(pe_runs, context.workers):
+            self._pace.advance(effort=pe_run.effort)
+        for members, key, requests, assignments in tiles:
+            found = path_energies(requests, assignments, pe_cache, pe_cache.settings.attenuation_limit)
+            arrays = by_receiver(requests, found, members.size, context.acoustics.groups)
             self.require_numbers(members, arrays[0])
-            means.tiles.save(key, *arrays)
+            context.tiles.save(key, *arrays)
             self._take(members, arrays)
-            means.tally.computed += 1
-            means.tally.paths += demand.rows.size
+            context.statistics.computed += 1
+            context.statistics.paths += requests.rows.size
 
     def solve(self) -> None:
         """Solve all the block's receivers."""
         if not self.rows.size:
             return
         tiles: list[_Tile] = []
-        lacking: dict[str, March] = {}
-        for tile in self._traced(Tracer.of(self._means.study, self._means.acoustics, self.window)):
+        lacking: dict[str, PeRun] = {}
+        for tile in self._traced(Tracer.of(self._context.study, self._context.acoustics, self.window)):
             tiles.append(tile)
-            new = self._library.missing(use.march for use in tile.uses if use.march.key not in lacking)
-            lacking |= {march.key: march for march in new}
-            crowded = sum(tile.demand.rows.size for tile in tiles) > _MOST_ROWS
-            if crowded or not lacking or len(lacking) >= _MARCHES_EACH * self._means.workers.count:
+            new = self._pe_cache.missing(
+                assignment.pe_run for assignment in tile.assignments if assignment.pe_run.key not in lacking
+            )
+            lacking |= {pe_run.key: pe_run for pe_run in new}
+            crowded = sum(tile.requests.rows.size for tile in tiles) > _MOST_ROWS
+            if crowded or not lacking or len(lacking) >= _MARCHES_EACH * self._context.workers.count:
                 self._finish(tiles, list(lacking.values()))
                 tiles, lacking = [], {}
         self._finish(tiles, list(lacking.values()))
@@ -134,29 +136,34 @@ class Shares:
     """How the receivers' Lden was found."""
 
     def __init__(self, hours: tuple[float, ...]) -> None:
-        self._weights, self._sums = lden_weights(hours), np.zeros(len(WAYS))
+        self._weights, self._sums = lden_weights(hours), np.zeros(len(SOLVED_BY))
         self._count, self._most, self._unsolved, self._too_high = 0, 0.0, 0, 0
 
-    def add(self, by_way: np.ndarray) -> np.ndarray:
+    def add(self, by_solver: np.ndarray) -> np.ndarray:
         """Count some receivers in, and return the share that Harmonoise filled at each; NaN where there is no sound."""
-        energy = by_way @ self._weights
-        heard = energy.any(axis=1)
-        shares, filled = energy[heard] / energy[heard].sum(axis=1, keepdims=True), np.full(len(energy), np.nan)
-        filled[heard] = shares[:, STEEP:].sum(axis=1).clip(0, 1)
+        energy = by_solver @ self._weights
+        path_energies = energy.any(axis=1)
+        shares, filled = (
+            energy[path_energies] / energy[path_energies].sum(axis=1, keepdims=True),
+            np.full(len(energy), np.nan),
+        )
+        filled[path_energies] = shares[:, STEEP:].sum(axis=1).clip(0, 1)
         self._sums, self._count = self._sums + shares.sum(axis=0), self._count + len(shares)
-        self._most = float(filled[heard].max(initial=self._most))
+        self._most = float(filled[path_energies].max(initial=self._most))
         self._unsolved += int((shares[:, STEEP:WEAK].sum(axis=1) > _MUCH_FILLED).sum())
         self._too_high += int((shares[:, HIGH_BANDS] > _MUCH_FILLED).sum())
         return filled
 
     def facts(self) -> dict[str, float]:
         """Return the mean shares, in percent."""
-        means = 100 * self._sums / max(self._count, 1)
-        names = [f"{'solved_by' if n < STEEP else 'filled'}_{way}_pct" for n, way in enumerate(WAYS)]
+        context = 100 * self._sums / max(self._count, 1)
+        names = [
+            f"{'solved_by' if n < STEEP else 'filled'}_{solver_number}_pct" for n, solver_number in enumerate(SOLVED_BY)
+        ]
         return {
-            "filled_by_harmonoise_pct": round(float(means[STEEP:].sum()), 2),
+            "filled_by_harmonoise_pct": round(float(context[STEEP:].sum()), 2),
             "filled_at_most_pct": round(100 * self._most, 2),
-            **{name: round(float(mean), 2) for name, mean in zip(names, means, strict=True) if mean},
+            **{name: round(float(mean), 2) for name, mean in zip(names, context, strict=True) if mean},
         }
 
     def warnings(self, failures: set[str]) -> Iterator[str]:
@@ -178,34 +185,39 @@ class Shares:
 
 def by_waves(
     prepared: Prepared, writer: Writer, stores: Stores, workers: Threads, progress: Progress, listener: Listener | None
-) -> tuple[Tally, dict[str, Any]]:
+) -> tuple[RunStatistics, dict[str, Any]]:
     """Compute all blocks, and return what was done and what run.json should say of it."""
-    plan, study, total = prepared.plan, prepared.plan.study, prepared.counts.total
-    means = Means(study, for_waves(study, prepared.climate), listing_effort(study.project), workers, stores.tiles, None)
-    library = Library(study, prepared.climate, (stores.attenuation or stores.folder) / FOLDER)
+    blocks, study, total = prepared.blocks, prepared.blocks.study, prepared.counts.total
+    context = RunContext(
+        study, for_waves(study, prepared.climate), listing_effort(study.project), workers, stores.tiles, None
+    )
+    pe_cache = PeCache(study, prepared.climate, (stores.attenuation or stores.folder) / FOLDER)
     progress.stage("forecast", "Estimating the time")
-    expected = forecast(plan, prepared.counts.by_block, means.acoustics, library)
+    expected = forecast(blocks, prepared.counts.by_block, context.acoustics, pe_cache)
     expected_s = expected.cpu_s(total) / workers.count
     progress.stage(
         "compute",
-        f"Computing {total:,} receivers, with about {expected.marches:,} marches to solve. "
+        f"Computing {total:,} receivers, with about {expected.pe_runs:,} marches to solve. "
         f"Expected time: {duration(max(expected_s, 1))} on {workers.count} core{'s' * (workers.count > 1)}",
     )
     pace, shares = Pace(listener, expected, total), Shares(study.project.periods.hours)
     pace.advance()
-    for key in plan.keys:
-        tiles = WaveTiles(means, plan.block(key), library, pace)
+    for key in blocks.keys:
+        tiles = WaveTiles(context, blocks.block(key), pe_cache, pace)
         tiles.solve()
-        writer.add(tiles.block, tiles.energy, shares.add(tiles.by_way))
-    for warning in shares.warnings(library.failures):
+        writer.add(tiles.block, tiles.energy, shares.add(tiles.by_solver))
+    for warning in shares.warnings(pe_cache.failures):
         study.problems.add("warning", "", warning)
-    means.tally.cpu_s += library.cpu_s
-    work = {
-        "marches_solved": library.solved,
-        "marching_cpu_s": round(library.cpu_s, 1),
+    context.statistics.cpu_s += pe_cache.cpu_s
+    workspace = {
+        "marches_solved": pe_cache.solved,
+        "marching_cpu_s": round(pe_cache.cpu_s, 1),
         "expected_s": round(expected_s),
     }
     reason = "solving a receiver's sections one by one takes the reference engine minutes"
     if study.project.propagation.accuracy == "exact":
         reason = "the run is exact"
-    return means.tally, {"reference": shares.facts() | work, "error": {"receivers": 0, "reason": reason, "cpu_s": 0.0}}
+    return context.statistics, {
+        "reference": shares.facts() | workspace,
+        "error": {"receivers": 0, "reason": reason, "cpu_s": 0.0},
+    }

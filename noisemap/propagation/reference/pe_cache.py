@@ -10,12 +10,12 @@ import numpy as np
 from engine.bands import THIRDS_HZ
 from engine.impedance import RIGID
 from engine.section import Mirror, Screen, Section
-from engine.sound_speed import STILL_AIR, Profile, SpeedTable
+from engine.sound_speed import STILL_AIR, SoundSpeedProfile, SpeedTable
 from noisemap.inputs.study import Study
-from noisemap.propagation.cache import TileStore
+from noisemap.propagation.cache import ArrayCache
 from noisemap.propagation.reference import quantise
-from noisemap.propagation.reference.pe_run import March, Marched, OctaveAbsorber, code_version, timed
-from noisemap.propagation.reference.requests import Demand
+from noisemap.propagation.reference.pe_run import OctaveAbsorber, PeResult, PeRun, code_version, timed
+from noisemap.propagation.reference.requests import PathRequests
 from noisemap.propagation.workers import Threads
 from noisemap.weather.climate import Climate
 
@@ -25,15 +25,17 @@ FOLDER = "sections"
 _MOST_SHARED_CLASSES = 32
 
 
-class Use(NamedTuple):
+class RunAssignment(NamedTuple):
     """A march, and the rows of a demand that it serves."""
 
-    march: March
+    pe_run: PeRun
     classes: np.ndarray  # the class of each of its weathers; -1 for one that is there only for the limit
     rows: np.ndarray
 
 
-def _weathers(profiles: tuple[Profile, ...], classes: np.ndarray) -> tuple[tuple[Profile, ...], np.ndarray]:
+def _weathers(
+    profiles: tuple[SoundSpeedProfile, ...], classes: np.ndarray
+) -> tuple[tuple[SoundSpeedProfile, ...], np.ndarray]:
     """Return some classes' profiles with still air at the end, and the class of each."""
     if isinstance(profiles[0], SpeedTable):
         speed = round(float(np.mean([profiles[number].speed(0.0) for number in classes])), 1)
@@ -43,12 +45,12 @@ def _weathers(profiles: tuple[Profile, ...], classes: np.ndarray) -> tuple[tuple
     return (*(profiles[number] for number in others), STILL_AIR), np.append(others, calm)
 
 
-class Library:
+class PeCache:
     """Makes marches from shapes, and solves each once."""
 
     def __init__(self, study: Study, climate: Climate, folder: Path) -> None:
         self.settings, self.weights = study.project.reference, climate.weights
-        self._store, self._walls = TileStore(folder, ".section"), study.walls.items
+        self._store, self._walls = ArrayCache(folder, ".section"), study.walls.items
         self._grounds = [ground.material for ground in study.grounds.items]
         spectra = np.reshape(study.shapes.items, (-1, THIRDS_HZ.size))
         self.first_band = 0 if spectra[:, :3].any() else 3
@@ -57,7 +59,7 @@ class Library:
             occurs[:] = occurs.any(axis=0)
         sets, self._set_of_bearing = np.unique(occurs, axis=0, return_inverse=True)
         self._weathers = [_weathers(climate.profiles, np.flatnonzero(each)) for each in sets]
-        self._made: dict[tuple[quantise.Shape, int], March] = {}
+        self._made: dict[tuple[quantise.RoundedSection, int], PeRun] = {}
         self.solved, self.cpu_s = 0, 0.0
         self.failures: set[str] = set()
 
@@ -65,7 +67,7 @@ class Library:
         """Return a text that changes with anything, beyond the scene, that changes a march."""
         return repr((code_version(), self.settings, self.first_band, [weathers for weathers, _ in self._weathers]))
 
-    def _screen(self, screen: quantise.Screen, bare: Section) -> Screen:
+    def _screen(self, screen: quantise.RoundedScreen, bare: Section) -> Screen:
         height = max(screen.top - float(bare.elevation(screen.x)), 0.01)
         if screen.surface < 0:
             return Screen(screen.x, height)
@@ -77,7 +79,7 @@ class Library:
             top = replace(top, width=min(top.width, height))
         return Screen(screen.x, height, wall.material or RIGID, top)
 
-    def _section(self, shape: quantise.Shape) -> Section:
+    def _section(self, shape: quantise.RoundedSection) -> Section:
         bare = Section(
             shape.x,
             shape.z,
@@ -102,47 +104,51 @@ class Library:
         )
         return replace(bare, screens=tuple(self._screen(each, bare) for each in shape.screens), mirrors=tuple(mirrors))
 
-    def _march(self, shape: quantise.Shape, weathers: int) -> March:
+    def _march(self, shape: quantise.RoundedSection, weathers: int) -> PeRun:
         if len(self._made) > 20_000:
             self._made.clear()
         if (shape, weathers) not in self._made:
             solver = "reference" if self.settings.solver == "auto" else self.settings.solver
-            march = March(self._section(shape), shape.stops, self._weathers[weathers][0], solver, shape.tones)
-            self._made[shape, weathers] = march
+            pe_run = PeRun(self._section(shape), shape.stops, self._weathers[weathers][0], solver, shape.tones)
+            self._made[shape, weathers] = pe_run
         return self._made[shape, weathers]
 
-    def uses(self, demand: Demand) -> list[Use]:
+    def assignments(self, requests: PathRequests) -> list[RunAssignment]:
         """Return the marches that a demand needs."""
-        rows, sets = np.flatnonzero(demand.rows["shape"] >= 0), len(self._weathers)
-        codes = demand.rows["shape"][rows].astype(int) * sets + self._set_of_bearing[demand.rows["bearing"][rows]]
+        rows, sets = np.flatnonzero(requests.rows["shape"] >= 0), len(self._weathers)
+        codes = requests.rows["shape"][rows].astype(int) * sets + self._set_of_bearing[requests.rows["bearing"][rows]]
         order = np.argsort(codes, kind="stable")
         distinct, starts = np.unique(codes[order], return_index=True)
         return [
-            Use(self._march(demand.shapes[code // sets], code % sets), self._weathers[code % sets][1], served)
+            RunAssignment(
+                self._march(requests.shapes[code // sets], code % sets), self._weathers[code % sets][1], served
+            )
             for code, served in zip(distinct.tolist(), np.split(rows[order], starts[1:]), strict=False)
         ]
 
-    def load(self, march: March) -> Marched | None:
+    def load(self, pe_run: PeRun) -> PeResult | None:
         """Return a march's result, if it is on disk."""
-        if (saved := self._store.load(march.key)) is None:
+        if (saved := self._store.load(pe_run.key)) is None:
             return None
         if failure := saved[2].tobytes().decode():
             self.failures.add(failure)
-        return Marched(saved[0], saved[1], failure)
+        return PeResult(saved[0], saved[1], failure)
 
-    def missing(self, marches: Iterable[March]) -> list[March]:
+    def missing(self, pe_runs: Iterable[PeRun]) -> list[PeRun]:
         """Return those that are still to be solved, each once."""
-        return [march for march in {march.key: march for march in marches}.values() if self.load(march) is None]
+        return [pe_run for pe_run in {pe_run.key: pe_run for pe_run in pe_runs}.values() if self.load(pe_run) is None]
 
-    def save(self, march: March, result: Marched, cpu_s: float) -> None:
+    def save(self, pe_run: PeRun, result: PeResult, cpu_s: float) -> None:
         """Keep a result."""
-        self._store.save(march.key, result.excess_db, result.ways, np.frombuffer(result.failure.encode(), np.uint8))
+        self._store.save(
+            pe_run.key, result.excess_db, result.solved_by, np.frombuffer(result.failure.encode(), np.uint8)
+        )
         self.solved, self.cpu_s = self.solved + 1, self.cpu_s + cpu_s
 
-    def solving(self, marches: list[March], workers: Threads) -> Iterator[March]:
+    def solving(self, pe_runs: list[PeRun], workers: Threads) -> Iterator[PeRun]:
         """Solve marches, the longest first so that the workers end together, and yield each when it is saved."""
-        ordered = sorted(marches, key=lambda march: -march.effort)
-        running = {workers.call_apart(timed, march): march for march in ordered}
+        ordered = sorted(pe_runs, key=lambda pe_run: -pe_run.effort)
+        running = {workers.call_apart(timed, pe_run): pe_run for pe_run in ordered}
         for future in workers.as_completed(running):
             self.save(running[future], *future.result())
             yield running.pop(future)

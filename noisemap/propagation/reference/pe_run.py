@@ -16,15 +16,15 @@ from engine.impedance import Material
 from engine.reference.selection import Budget
 from engine.reference.solvers import solve
 from engine.section import Section, UnsuitableError
-from engine.sound_speed import Profile
+from engine.sound_speed import SoundSpeedProfile
 from noisemap.propagation.subprocesses import require_same_code
 
 #: How the energy in a band was found. From `steep` on, Harmonoise filled it, for that reason.
-WAYS = (
+SOLVED_BY = (
     *("cnpe", "rotated_cnpe", "gfpe", "rotated_gfpe", "gtpe", "with_bem", "with_ray"),
     *("steep", "unsuitable", "failed", "weak", "high_bands"),
 )
-STEEP, UNSUITABLE, FAILED, WEAK, HIGH_BANDS = range(WAYS.index("steep"), len(WAYS))
+STEEP, UNSUITABLE, FAILED, WEAK, HIGH_BANDS = range(SOLVED_BY.index("steep"), len(SOLVED_BY))
 
 #: Boundary elements serve only shapes that need them. Beyond this many, a tone would take seconds.
 _BUDGET = Budget(preferred=0, needed=1500)
@@ -51,12 +51,12 @@ def code_version() -> str:
 
 
 @dataclass(frozen=True)
-class March:
+class PeRun:
     """A section with receivers at its `stops`. The last of the weathers has no refraction."""
 
     section: Section
     stops: tuple[float, ...]
-    weathers: tuple[Profile, ...]
+    weathers: tuple[SoundSpeedProfile, ...]
     solver: str
     tones: int
     code: str = field(default_factory=code_version)
@@ -75,70 +75,72 @@ class March:
         return self.tones * (40 + section.length + 10 * corners) * (1 + 3 * devices)
 
 
-class Marched(NamedTuple):
+class PeResult(NamedTuple):
     """The result of a march."""
 
     excess_db: np.ndarray  # [weathers, stops, bands]; NaN where it is not known
-    ways: np.ndarray  # [bands]
+    solved_by: np.ndarray  # [bands]
     failure: str = ""
 
 
 def _way(method: str) -> int:
     near = [name for name in ("bem", "ray") if name in method]
-    return WAYS.index(f"with_{near[0]}" if near else method.replace(" ", "_"))
+    return SOLVED_BY.index(f"with_{near[0]}" if near else method.replace(" ", "_"))
 
 
-def _solve(march: March) -> Marched:
-    receivers = [(x, march.section.receiver_height) for x in march.stops]
-    tones = 10 ** (((np.arange(march.tones) + 0.5) / march.tones - 0.5) / 10)
+def _solve(pe_run: PeRun) -> PeResult:
+    receivers = [(x, pe_run.section.receiver_height) for x in pe_run.stops]
+    tones = 10 ** (((np.arange(pe_run.tones) + 0.5) / pe_run.tones - 0.5) / 10)
     parts = [
         solve(
-            march.section,
-            march.solver,
+            pe_run.section,
+            pe_run.solver,
             receivers=receivers,
-            weathers=[march.weathers[row] for row in rows],
+            weathers=[pe_run.weathers[row] for row in rows],
             budget=_BUDGET,
             band_tones=tones,
             skip_doubtful=True,
         )
-        for rows in np.array_split(np.arange(len(march.weathers)), -(-len(march.weathers) // _WEATHERS_AT_A_TIME))
+        for rows in np.array_split(np.arange(len(pe_run.weathers)), -(-len(pe_run.weathers) // _WEATHERS_AT_A_TIME))
     ]
     excess_db, first = np.concatenate([part.excess_db for part in parts]), parts[0]
     if (excess_db > _LOUDEST_DB).any():
         raise ArithmeticError(f"a band came out {np.nanmax(excess_db):.0f} dB above the free field")
-    ways = np.array([_way(method) for method in first.methods], np.int8)
-    ways[np.isin(first.frequencies, first.doubtful)] = STEEP if "too steeply" in "".join(first.warnings) else UNSUITABLE
-    return Marched(excess_db.astype(np.float32), ways)
+    solved_by = np.array([_way(method) for method in first.methods], np.int8)
+    solved_by[np.isin(first.frequencies, first.doubtful)] = (
+        STEEP if "too steeply" in "".join(first.warnings) else UNSUITABLE
+    )
+    return PeResult(excess_db.astype(np.float32), solved_by)
 
 
-def solve_march(march: March) -> Marched:
+def solve_pe_run(pe_run: PeRun) -> PeResult:
     """Return a march's result. A solver that breaks down on one section must not cost a run of many hours."""
     try:
-        return _solve(march)
+        return _solve(pe_run)
     except UnsuitableError:
-        way, failure = UNSUITABLE, ""
+        solver_number, failure = UNSUITABLE, ""
     except (ArithmeticError, LookupError, ValueError) as error:
-        way, failure = FAILED, f"{type(error).__name__}: {error}"
-    bands = march.section.frequencies.size
-    unknown = np.full((len(march.weathers), len(march.stops), bands), np.nan, np.float32)
-    return Marched(unknown, np.full(bands, way, np.int8), failure)
+        solver_number, failure = FAILED, f"{type(error).__name__}: {error}"
+    bands = pe_run.section.frequencies.size
+    unknown = np.full((len(pe_run.weathers), len(pe_run.stops), bands), np.nan, np.float32)
+    return PeResult(unknown, np.full(bands, solver_number, np.int8), failure)
 
 
-def timed(march: March) -> tuple[Marched, float]:
+def timed(pe_run: PeRun) -> tuple[PeResult, float]:
     """Return a march's result, and the CPU seconds that it took."""
-    require_same_code(march.code, code_version())
+    require_same_code(pe_run.code, code_version())
     start = time.thread_time()
-    return solve_march(march), time.thread_time() - start
+    return solve_pe_run(pe_run), time.thread_time() - start
 
 
-def expected_s(march: March) -> float:
+def expected_s(pe_run: PeRun) -> float:
     """Return the CPU seconds that a march would take, from the time of one tone in every third band."""
-    bands = march.section.frequencies
+    bands = pe_run.section.frequencies
 
     def with_tones(tones: np.ndarray) -> float:
-        return timed(replace(march, section=replace(march.section, tones=tuple(tones.tolist()))))[1]
+        return timed(replace(pe_run, section=replace(pe_run.section, tones=tuple(tones.tolist()))))[1]
 
     with_tones(bands[:1])  # compiling does not count
     sample = bands[max(bands.size - 2, 0) :: -3]
     setting_up = with_tones(bands[:1]) / 2
-    return setting_up + max(with_tones(sample) - setting_up, 0) * bands.size * march.tones / sample.size
+    return setting_up + max(with_tones(sample) - setting_up, 0) * bands.size * pe_run.tones / sample.size

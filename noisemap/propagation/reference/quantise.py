@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.profile import Profile
+from engine.profile import PathProfile
 
 
 class Rounding(NamedTuple):
@@ -39,7 +39,7 @@ _HEIGHT_STEP_M = 0.02
 _LONGEST_SHARED_M = 4900.0
 
 
-class Screen(NamedTuple):
+class RoundedScreen(NamedTuple):
     """A barrier that the path passes over."""
 
     x: float
@@ -48,7 +48,7 @@ class Screen(NamedTuple):
     stretch: float  # how much wider its top is along the path
 
 
-class Mirror(NamedTuple):
+class RoundedMirror(NamedTuple):
     """A wall that the path reflects from."""
 
     x: float
@@ -57,14 +57,14 @@ class Mirror(NamedTuple):
     wind: float  # on the leg that ends here, as a multiple of that on the main leg
 
 
-class Shape(NamedTuple):
+class RoundedSection(NamedTuple):
     """All the geometry of a march. The ground under the source is at (0, 0), and surfaces go by the study's numbers."""
 
     x: tuple[float, ...]
     z: tuple[float, ...]
     grounds: tuple[int, ...]
-    screens: tuple[Screen, ...]
-    mirrors: tuple[Mirror, ...]
+    screens: tuple[RoundedScreen, ...]
+    mirrors: tuple[RoundedMirror, ...]
     wind: float
     source_height: float
     receiver_height: float
@@ -72,10 +72,10 @@ class Shape(NamedTuple):
     tones: int
 
 
-class Stand(NamedTuple):
+class RunPosition(NamedTuple):
     """Where a path's receiver is in its march."""
 
-    shape: Shape
+    shape: RoundedSection
     stop: float  # fractional between two stops
     travel: complex  # the main leg, whose bearing decides the weather
 
@@ -159,7 +159,9 @@ def _height(value: float, step: float) -> float:
     return round(round(value / step) * step, 4) + 0.0
 
 
-def stand_of(profile: Profile, route: list[complex], rounding: Rounding | None, barriers: Barriers | None) -> Stand:
+def position_of(
+    profile: PathProfile, route: list[complex], rounding: Rounding | None, barriers: Barriers | None
+) -> RunPosition:
     """Return the march for a section. With no `rounding`, or where the ground is not level, it is the section's own."""
     ground, screens = _split_screens(profile.vertices.tolist())
     mirrors, (length, _, _), datum = profile.mirrors.tolist(), ground[-1], ground[0][1]
@@ -177,23 +179,23 @@ def stand_of(profile: Profile, route: list[complex], rounding: Rounding | None, 
     last_leg = abs(route[-1] - route[-2]) - tail + tails[-1]
     winds, travel = _winds(route, last_leg, rounding.wind if rounding else 0.01)
 
-    def screen(x: float, top: float) -> Screen:
+    def screen(x: float, top: float) -> RoundedScreen:
         surface, stretch = barriers(*_place_on(route, x)) if barriers else (-1, 1.0)
         if rounding and surface >= 0 and region:
             stretch = _on_ladder(stretch / nodes[-1], rounding.parts // 4) * region
-        return Screen(moved[x], _height(top - datum, step), surface, round(stretch, 3))
+        return RoundedScreen(moved[x], _height(top - datum, step), surface, round(stretch, 3))
 
     def above_ground(height: float) -> float:
         return max(_height(height, 0.01 if rounding else 1e-3), 0.01)
 
     z = [_height(vertex[1] - datum, step) for vertex in ground]
-    shape = Shape(
+    shape = RoundedSection(
         (*(moved[vertex[0]] for vertex in ground[:-1]), stops[-1]),
         (*z[:-1], z[-2] if rounding else z[-1]),
         tuple(vertex[2] for vertex in ground[:-1]),
         tuple(screen(*each) for each in screens),
         tuple(
-            Mirror(moved[x], _height(top - datum, step), surface, wind)
+            RoundedMirror(moved[x], _height(top - datum, step), surface, wind)
             for (x, top, surface), wind in zip(mirrors, winds, strict=False)
         ),
         winds[-1],
@@ -202,4 +204,4 @@ def stand_of(profile: Profile, route: list[complex], rounding: Rounding | None, 
         stops,
         rounding.tones if rounding and tails[-1] > _NEAR_M else 4,
     )
-    return Stand(shape, math.log2(tail / tails[0]) * rounding.tail if rounding else 0.0, travel)
+    return RunPosition(shape, math.log2(tail / tails[0]) * rounding.tail if rounding else 0.0, travel)

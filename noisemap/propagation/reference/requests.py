@@ -13,16 +13,16 @@ from engine.bands import OCTAVE_OF_THIRD, THIRDS_HZ
 from engine.compiler.fingerprint import source_fingerprint
 from engine.compiler.records import record_type
 from engine.geometry import bearing_row
-from engine.harmonoise.longterm import LongTerm
+from engine.harmonoise.longterm import HarmonoiseState
 from engine.integration.driver import Solver
 from engine.integration.profile_batch import Cuts, cut_all, thirds_of
-from engine.integration.receivers import Effort
+from engine.integration.receivers import SamplingSettings
 from engine.method import Acoustics
-from engine.pathfinder.scene import PATH, PERIODS, Placed
+from engine.pathfinder.scene import PATH, PERIODS, ReceiverArrays
 from noisemap.config.project import Project
 from noisemap.inputs.study import Study
 from noisemap.propagation.accuracy import effort_for
-from noisemap.propagation.reference.quantise import COARSE, FINE, Shape, barrier_at, stand_of
+from noisemap.propagation.reference.quantise import COARSE, FINE, RoundedSection, barrier_at, position_of
 from noisemap.propagation.reference.sectors import gather
 from noisemap.propagation.scene import Window
 from noisemap.propagation.subprocesses import require_same_code
@@ -46,17 +46,17 @@ ROW = record_type(
 )
 
 
-class Demand(NamedTuple):
+class PathRequests(NamedTuple):
     """The bundles of some receivers, and the shapes that they number."""
 
     rows: np.ndarray
-    shapes: list[Shape]
+    shapes: list[RoundedSection]
 
 
 class Trace(NamedTuple):
     """One receiver's demand, with the path that stands for each row."""
 
-    demand: Demand
+    requests: PathRequests
     paths: np.ndarray
     undirected: np.ndarray  # [rows, periods]: the free field, were the source not directional
 
@@ -66,7 +66,7 @@ def code_version() -> str:
     return source_fingerprint(Path(__file__).parents[1])
 
 
-def listing_effort(project: Project) -> Effort:
+def listing_effort(project: Project) -> SamplingSettings:
     """Return the effort that lists every path, in steps well within a sector."""
     fine = project.propagation.model_copy(update={"exact_step": min(_STEP_DEG, project.reference.sector / 4)})
     return effort_for(project.model_copy(update={"engine": "harmonoise", "propagation": fine}), "exact")
@@ -78,9 +78,9 @@ class Tracer:
 
     acoustics: Acoustics
     window: Window
-    features: np.ndarray  # numbers the feature of each piece
+    features: np.ndarray  # numbers the feature of each segment
     devices: np.ndarray  # the barriers that have a top or a material
-    effort: Effort
+    effort: SamplingSettings
     sector: float
     limit: str
     accuracy: str
@@ -105,9 +105,9 @@ class Tracer:
         )
 
     @property
-    def engine(self) -> LongTerm:
+    def engine(self) -> HarmonoiseState:
         """Harmonoise in the study's weather."""
-        assert isinstance(self.acoustics.engine, LongTerm)
+        assert isinstance(self.acoustics.engine, HarmonoiseState)
         return self.acoustics.engine
 
     def solver(self) -> Solver:
@@ -122,7 +122,7 @@ class Tracer:
         np.add.at(totals, rows["group"], energy)
         return (energy / totals[rows["group"]]).max(axis=1)
 
-    def trace(self, solver: Solver, placed: Placed) -> Trace:
+    def trace(self, solver: Solver, placed: ReceiverArrays) -> Trace:
         """Trace one receiver."""
         scene, sources = self.window.scene, self.window.sources
         listed = solver.solve(placed, keep_paths=True).paths
@@ -130,8 +130,8 @@ class Tracer:
         cuts = cut_all(solver, self.engine, placed, np.asarray(paths, PATH), self.limit)
         rows = np.zeros(paths.size, ROW)
         rows["free"], rows["filled"] = free * cuts.gain[..., OCTAVE_OF_THIRD], thirds_of(cuts.facts["excess"])
-        rows["group"], rows["shape"] = sources.pieces["group"][paths["piece"]], -1
-        shares, shapes = self._shares(rows, cuts), dict[Shape, int]()
+        rows["group"], rows["shape"] = sources.segments["group"][paths["segment"]], -1
+        shares, shapes = self._shares(rows, cuts), dict[RoundedSection, int]()
         order = np.argsort(shares, kind="stable")
         barriers = partial(barrier_at, self.devices) if self.devices.size else None
         for row in np.sort(order[shares[order].cumsum() > self.weak_share]).tolist():
@@ -139,23 +139,23 @@ class Tracer:
             if self.accuracy != "exact":
                 rounding = FINE if shares[row] > _DOMINANT_SHARE[self.accuracy] else COARSE
             route = cuts.facts["route"][row, : reflections + 2].tolist()
-            stand = stand_of(cuts.profile(row, reflections), route, rounding, barriers)
-            rows["shape"][row], rows["stop"][row] = shapes.setdefault(stand.shape, len(shapes)), stand.stop
-            rows["bearing"][row] = bearing_row(stand.travel)
+            position = position_of(cuts.profile(row, reflections), route, rounding, barriers)
+            rows["shape"][row], rows["stop"][row] = shapes.setdefault(position.shape, len(shapes)), position.stop
+            rows["bearing"][row] = bearing_row(position.travel)
         exists = cuts.facts["vertices"] > 0
-        return Trace(Demand(rows[exists], list(shapes)), paths[exists], free[exists].sum(axis=2))
+        return Trace(PathRequests(rows[exists], list(shapes)), paths[exists], free[exists].sum(axis=2))
 
 
-def trace_all(tracer: Tracer, placed: Placed) -> tuple[Demand, float]:
+def trace_all(tracer: Tracer, placed: ReceiverArrays) -> tuple[PathRequests, float]:
     """Return the demand of some receivers, and the CPU seconds that finding it took."""
     require_same_code(tracer.code, code_version())
-    solver, shapes, parts = tracer.solver(), dict[Shape, int](), [np.zeros(0, ROW)]
+    solver, shapes, parts = tracer.solver(), dict[RoundedSection, int](), [np.zeros(0, ROW)]
     nobody = placed._replace(receivers=placed.receivers[:0])
     cut_all(solver, tracer.engine, nobody, solver.solve(nobody).paths, tracer.limit)  # compiling does not count as work
     start = time.thread_time()
     for number in range(placed.receivers.size):
-        rows, own = tracer.trace(solver, placed._replace(receivers=placed.receivers[number : number + 1])).demand
+        rows, own = tracer.trace(solver, placed._replace(receivers=placed.receivers[number : number + 1])).requests
         numbers = np.array([*(shapes.setdefault(shape, len(shapes)) for shape in own), -1])
         rows["receiver"], rows["shape"] = number, numbers[rows["shape"]]
         parts.append(rows)
-    return Demand(np.concatenate(parts, dtype=ROW), list(shapes)), time.thread_time() - start
+    return PathRequests(np.concatenate(parts, dtype=ROW), list(shapes)), time.thread_time() - start

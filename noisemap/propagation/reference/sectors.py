@@ -1,6 +1,6 @@
 """Steps 1 and 5: a receiver's paths, gathered into bundles that one section can stand for (the report's 2.1).
 
-The cutter lists every piece of source in narrow steps of angle. A bundle holds those of one feature, one sector and one
+The path finder lists every source in narrow steps of angle. A bundle holds those of one feature, one sector and one
 order of reflection that are about equally far and equally screened. Each keeps its own length and distance, so a road
 that ends in a sector, or points at the receiver, is neither lost nor doubled.
 """
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.bands import OCTAVE_OF_THIRD, THIRDS_HZ
-from engine.harmonoise.longterm import LongTerm
-from engine.pathfinder.scene import Scene, Sources
+from engine.harmonoise.longterm import HarmonoiseState
+from engine.pathfinder.scene import Scene, SourceArrays
 
 #: Within a bundle, distances differ by at most this ratio, and Harmonoise's excess levels by this many dB.
 _RANGE_RATIO, _EXCESS_DB = 1.6, 4.0
@@ -35,9 +35,9 @@ def band_absorption_db(tone_db: np.ndarray) -> np.ndarray:
     return tone_db * (1.0053255 - 0.00122622 * tone_db) ** 1.6
 
 
-def _image_sources(edges: np.ndarray, pieces: np.ndarray, paths: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Return where a point of each path's piece is seen from the receiver, in the path's walls."""
-    seen = pieces["a"] + (pieces["b"] - pieces["a"]) * share
+def _image_sources(edges: np.ndarray, segments: np.ndarray, paths: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Return where a point of each path's segment is seen from the receiver, in the path's walls."""
+    seen = segments["a"] + (segments["b"] - segments["a"]) * share
     for k in range(paths["order"].max() - 1, -1, -1):
         rows = np.flatnonzero(paths["order"] > k)
         walls = edges[paths["walls"][rows, k]]
@@ -73,32 +73,32 @@ def _medians(member: np.ndarray, position: np.ndarray, weight: np.ndarray) -> np
 
 def gather(
     scene: Scene,
-    sources: Sources,
+    sources: SourceArrays,
     features: np.ndarray,
-    engine: LongTerm,
+    engine: HarmonoiseState,
     receiver: np.void,
     paths: np.ndarray,
     sector_deg: float,
 ) -> Bundles:
-    """Bundle the paths that Harmonoise found in still air. `features` numbers the feature of each piece."""
-    paths = paths[sources.pieces["power"][paths["piece"]].any(axis=(1, 2))]
+    """Bundle the paths that Harmonoise found in still air. `features` numbers the feature of each segment."""
+    paths = paths[sources.segments["power"][paths["segment"]].any(axis=(1, 2))]
     if not paths.size:
         return Bundles(paths, np.zeros((0, 3, THIRDS_HZ.size)))
-    pieces, thirds = sources.pieces[paths["piece"]], THIRDS_HZ.size
-    seen = _image_sources(scene.edges, pieces, paths, paths["share"]) - receiver["at"]
-    rise = pieces["z_a"] + paths["share"] * (pieces["z_b"] - pieces["z_a"]) + pieces["height"] - receiver["z"]
+    segments, thirds = sources.segments[paths["segment"]], THIRDS_HZ.size
+    seen = _image_sources(scene.edges, segments, paths, paths["share"]) - receiver["at"]
+    rise = segments["z_a"] + paths["share"] * (segments["z_b"] - segments["z_a"]) + segments["height"] - receiver["z"]
     distance = np.maximum(np.hypot(abs(seen), rise), 0.02)
     air = 10 ** (-band_absorption_db(distance[:, None] * engine.air_db_per_m[:thirds]) / 10)
     spread = (paths["length"] / (4 * np.pi * distance**2))[:, None] * air
-    free = pieces["power"][..., OCTAVE_OF_THIRD] * engine.shapes[pieces["shape"], :, :thirds] * spread[:, None]
+    free = segments["power"][..., OCTAVE_OF_THIRD] * engine.shapes[segments["shape"], :, :thirds] * spread[:, None]
     open_air = free.sum(axis=(1, 2)) + 1e-200
-    excess = (paths["transfer"] * pieces["power"]).sum(axis=(1, 2)) * paths["length"] / open_air
+    excess = (paths["transfer"] * segments["power"]).sum(axis=(1, 2)) * paths["length"] / open_air
     excess_db = np.maximum(10 * np.log10(excess + 1e-200), _FAINTEST_DB)
 
     bearing = np.degrees(np.arctan2(seen.real, seen.imag)) % 360
-    is_point = pieces["a"] == pieces["b"]
+    is_point = segments["a"] == segments["b"]
     sector = np.floor(bearing / 360 * np.ceil(360 / sector_deg - 1e-9))
-    member = _numbered(features[paths["piece"]], paths["order"], sector, is_point * np.arange(1, paths.size + 1))
+    member = _numbered(features[paths["segment"]], paths["order"], sector, is_point * np.arange(1, paths.size + 1))
     member = _split(_split(member, np.log(distance), np.log(_RANGE_RATIO)), excess_db, _EXCESS_DB)
 
     # In the order of their first paths, which owes nothing to how a window numbers its features.
@@ -109,16 +109,16 @@ def gather(
     rows = _medians(member, bearing + 1e-6 * np.log(distance), weight)
     chosen, summed = paths[rows], np.zeros((rows.size, *free.shape[1:]))
     middle = np.radians(np.bincount(member, weight * bearing) / np.bincount(member, weight))
-    chosen["share"] = _towards(scene, pieces[rows], chosen, receiver["at"], 1j * np.exp(-1j * middle))
+    chosen["share"] = _towards(scene, segments[rows], chosen, receiver["at"], 1j * np.exp(-1j * middle))
     chosen["length"] = np.bincount(member, paths["length"])
     np.add.at(summed, member, free)
     return Bundles(chosen, summed)
 
 
-def _towards(scene: Scene, pieces: np.ndarray, paths: np.ndarray, at: complex, heading: np.ndarray) -> np.ndarray:
+def _towards(scene: Scene, segments: np.ndarray, paths: np.ndarray, at: complex, heading: np.ndarray) -> np.ndarray:
     """Return the share at which each path's source lies nearest to a heading, well within the length it stands for."""
     start, end = (
-        (_image_sources(scene.edges, pieces, paths, np.full(paths.size, share)) - at) / heading for share in (0, 1)
+        (_image_sources(scene.edges, segments, paths, np.full(paths.size, share)) - at) / heading for share in (0, 1)
     )
     crosses = abs(end.imag - start.imag) > 1e-3 * abs(end - start)
     wanted = np.divide(start.imag, start.imag - end.imag, out=paths["share"].copy(), where=crosses)

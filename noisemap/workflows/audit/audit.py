@@ -22,8 +22,8 @@ from noisemap.inputs.study import Study
 from noisemap.outputs.metadata import AUDIT_FILE, engine_name, write_record
 from noisemap.outputs.report import write_report
 from noisemap.progress import Listener, Progress, duration
-from noisemap.propagation.reference.pe_cache import FOLDER, Library
-from noisemap.propagation.reference.pe_run import March, timed
+from noisemap.propagation.reference.pe_cache import FOLDER, PeCache
+from noisemap.propagation.reference.pe_run import PeRun, timed
 from noisemap.propagation.workers import Threads, start_workers
 from noisemap.workflows.audit.plot import STYLES, draw
 from noisemap.workflows.audit.receiver import Case
@@ -46,45 +46,47 @@ class Audit:
     folder: Path
 
 
-def _in_turn(cases: list[Case]) -> Iterator[March]:
+def _in_turn(cases: list[Case]) -> Iterator[PeRun]:
     for low, high in zip((-1.0, *_STAGES), _STAGES, strict=False):
         for case in cases:
-            yield from (use.march for before, use in case.wanted() if low <= before < high)
+            yield from (assignment.pe_run for before, assignment in case.wanted() if low <= before < high)
 
 
-def _solve(marches: list[March], library: Library, workers: Threads, budget_s: float, listener: Listener | None) -> int:
+def _solve(
+    pe_runs: list[PeRun], pe_cache: PeCache, workers: Threads, budget_s: float, listener: Listener | None
+) -> int:
     """Solve marches in order until the time is up, and return how many are left."""
-    start, waiting, running = time.perf_counter(), marches[::-1], dict[Any, March]()
+    start, waiting, running = time.perf_counter(), pe_runs[::-1], dict[Any, PeRun]()
     while True:
         while waiting and len(running) < workers.count and time.perf_counter() - start < budget_s:
-            march = waiting.pop()
-            running[workers.call_apart(timed, march)] = march
-        spent_s, done = time.perf_counter() - start, len(marches) - len(waiting) - len(running)
-        fraction = min(max(done / len(marches), spent_s / budget_s), 1.0) if running else 1.0
+            pe_run = waiting.pop()
+            running[workers.call_apart(timed, pe_run)] = pe_run
+        spent_s, done = time.perf_counter() - start, len(pe_runs) - len(waiting) - len(running)
+        fraction = min(max(done / len(pe_runs), spent_s / budget_s), 1.0) if running else 1.0
         if listener:
             left_s = round(spent_s * (1 / fraction - 1), 1) if done else None
             listener(
-                {"event": "progress", "done": done, "total": len(marches), "fraction": fraction, "remaining_s": left_s}
+                {"event": "progress", "done": done, "total": len(pe_runs), "fraction": fraction, "remaining_s": left_s}
             )
         if not running:
             return len(waiting)
         future = next(workers.as_completed(running))
-        library.save(running.pop(future), *future.result())
+        pe_cache.save(running.pop(future), *future.result())
 
 
 def _tables(cases: list[Case], study: Study) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     rows, paths = zip(*(case.outcome() for case in cases), strict=True)
-    spots = np.concatenate([case.chosen.spot for case in cases])
+    points = np.concatenate([case.chosen.point for case in cases])
     labels = {
         "number": np.arange(1, len(cases) + 1),
         **{name: pd.array([getattr(case.chosen, name) for case in cases], "string") for name in ("kind", "feature")},
-        "height": spots["height"],
+        "height": points["height"],
     }
     receivers = pd.concat([pd.DataFrame(labels), pd.DataFrame(rows)], axis=1)
     solved = pd.concat(paths, keys=labels["number"], names=["number", None]).reset_index(0).reset_index(drop=True)
     routes = gpd.GeoSeries(solved.pop("geometry").to_numpy(object))
     return (
-        gpd.GeoDataFrame(receivers, geometry=as_points(spots["place"]), crs=study.crs),
+        gpd.GeoDataFrame(receivers, geometry=as_points(points["place"]), crs=study.crs),
         gpd.GeoDataFrame(solved, geometry=routes, crs=study.crs),
     )
 
@@ -155,19 +157,19 @@ def audit(
     with output_folder(path) as folder, closing(start_workers(workers, scheduler)) as pool:
         tracker.stage("read", "Reading the input, and choosing receivers")
         record, prepared = record_of(settings, path), prepare(settings)
-        plan, study = prepared.plan, prepared.plan.study
-        chosen = named(plan, at, receivers) or most_exposed(plan, path, count)
+        blocks, study = prepared.blocks, prepared.blocks.study
+        chosen = named(blocks, at, receivers) or most_exposed(blocks, path, count)
         if not chosen:
             raise InputError(f"{path}: no receiver has a level, so there is nothing to audit.")
-        library = Library(study, prepared.climate, path / FOLDER)
-        cases = [Case(prepared, each, library) for each in chosen]
-        marches = library.missing(_in_turn(cases))
-        tracker.stage("compute", f"Solving up to {len(marches):,} marches, for at most {duration(60 * minutes)}")
-        left = _solve(marches, library, pool, 60 * minutes, progress)
+        pe_cache = PeCache(study, prepared.climate, path / FOLDER)
+        cases = [Case(prepared, each, pe_cache) for each in chosen]
+        pe_runs = pe_cache.missing(_in_turn(cases))
+        tracker.stage("compute", f"Solving up to {len(pe_runs):,} marches, for at most {duration(60 * minutes)}")
+        left = _solve(pe_runs, pe_cache, pool, 60 * minutes, progress)
         tracker.stage("write", "Writing the audit")
         table, paths = _tables(cases, study)
         found = Audit(table, paths, _summary(table, study, left), path)
-        tracker.warn([f"A wave solver broke down on some sections ({failure})." for failure in library.failures])
+        tracker.warn([f"A wave solver broke down on some sections ({failure})." for failure in pe_cache.failures])
         _publish(found, study, record, folder)
     tracker.stage("done", "Done")
     return found

@@ -37,7 +37,7 @@ def _colours(differences: np.ndarray) -> list[str]:
     return [_COLOURS[np.searchsorted(_EDGES_DB, each, "right")] if each == each else "#ffffff" for each in differences]
 
 
-def _plan(axes: Axes, receivers: gpd.GeoDataFrame, paths: gpd.GeoDataFrame, study: Study) -> None:
+def _blocks(axes: Axes, receivers: gpd.GeoDataFrame, paths: gpd.GeoDataFrame, study: Study) -> None:
     west, south, east, north = enclosing(shapely.bounds(receivers.geometry))
     x, y = (west + east) / 2, (south + north) / 2
     bounds = padded((x, y, x, y), 0.55 * max(east - west, north - south) + 60)
@@ -91,7 +91,7 @@ def draw(receivers: gpd.GeoDataFrame, paths: gpd.GeoDataFrame, study: Study, eno
     panels = figure.subplot_mosaic(
         [["plan", "bars"], ["plan", "paths"]], width_ratios=(1.35, 1), height_ratios=(1.4, 1)
     )
-    _plan(panels["plan"], receivers, paths, study)
+    _blocks(panels["plan"], receivers, paths, study)
     _bars(panels["bars"], receivers, enough)
     panels["bars"].set_title(f"Lden by {engine_name(study.project.engine)}, less that by the waves", size=10)
     _by_path(panels["paths"], paths)

@@ -15,8 +15,8 @@ from gis_io.vector.geopackage import Contents, geometries_of, reading
 from noisemap.config.loading import resolved_settings
 from noisemap.config.project import Project
 from noisemap.outputs.metadata import input_hashes, read_record
-from noisemap.receivers.blocks import Plan
-from noisemap.workflows.explain.explain import choose_spot
+from noisemap.receivers.blocks import BlockGrid
+from noisemap.workflows.explain.explain import choose_point
 
 #: The settings that cannot change an engineering level.
 _HARMLESS = ("reference", "tiles", "limits", "credit", "exposure", "propagation.check_error")
@@ -30,7 +30,7 @@ class Chosen(NamedTuple):
 
     kind: str  # receiver, facade, grid or point
     feature: str  # the id of the receiver or the building
-    spot: np.ndarray  # an array of one
+    point: np.ndarray  # an array of one
 
 
 def _differences(then: Any, now: Any, key: str, files: set[str]) -> Iterator[str]:
@@ -67,14 +67,14 @@ def record_of(project: Project, folder: Path) -> dict[str, Any]:
     return record
 
 
-def _own_receivers(plan: Plan, contents: Contents) -> Iterator[Chosen]:
-    if (points := plan.study.points) is not None:
+def _own_receivers(blocks: BlockGrid, contents: Contents) -> Iterator[Chosen]:
+    if (points := blocks.study.points) is not None:
         for (fid,) in contents.query("SELECT fid FROM receivers WHERE lden IS NOT NULL ORDER BY lden DESC, fid"):
             feature = str(points.table.index[fid - 1])
-            yield Chosen("receiver", feature, choose_spot(plan, None, feature, None, facade=False))
+            yield Chosen("receiver", feature, choose_point(blocks, None, feature, None, facade=False))
 
 
-def _facades(plan: Plan, contents: Contents) -> Iterator[Chosen]:
+def _facades(blocks: BlockGrid, contents: Contents) -> Iterator[Chosen]:
     """Yield the loudest facade of one building after another, homes first."""
     taken: list[shapely.Point] = []
     buildings = "SELECT building FROM buildings WHERE lden IS NOT NULL ORDER BY people > 0 DESC, lden DESC, fid"
@@ -83,10 +83,10 @@ def _facades(plan: Plan, contents: Contents) -> Iterator[Chosen]:
         (point,) = geometries_of(loudest.fetchone())
         if not (shapely.distance(point, np.array(taken, object)) < _APART_M).any():
             taken.append(point)
-            yield Chosen("facade", str(building), choose_spot(plan, (point.x, point.y), None, None, facade=True))
+            yield Chosen("facade", str(building), choose_point(blocks, (point.x, point.y), None, None, facade=True))
 
 
-def _cells(plan: Plan, path: Path, count: int) -> Iterator[Chosen]:
+def _cells(blocks: BlockGrid, path: Path, count: int) -> Iterator[Chosen]:
     """Yield cells from loud to quiet. The very loudest lie on the roads, and tell little."""
     with rasterio.open(path) as raster:
         step = -(-max(raster.shape) // _MOST_CELLS_A_SIDE)
@@ -97,25 +97,25 @@ def _cells(plan: Plan, path: Path, count: int) -> Iterator[Chosen]:
             for row, column in zip(*np.unravel_index(part[:50], levels.shape), strict=True):
                 with suppress(InputError):  # it is indoors
                     at = raster.xy(row * step, column * step)
-                    yield Chosen("grid", "", choose_spot(plan, at, None, None, facade=False))
+                    yield Chosen("grid", "", choose_point(blocks, at, None, None, facade=False))
                     break
 
 
-def most_exposed(plan: Plan, folder: Path, count: int) -> list[Chosen]:
+def most_exposed(blocks: BlockGrid, folder: Path, count: int) -> list[Chosen]:
     """Return the loudest of the user's own receivers and of the facades, half of each, or else grid points."""
     with reading(folder / "results.gpkg") as contents:
         own, facades = (
-            list(islice(_own_receivers(plan, contents), count)),
-            list(islice(_facades(plan, contents), count)),
+            list(islice(_own_receivers(blocks, contents), count)),
+            list(islice(_facades(blocks, contents), count)),
         )
     own = own[: max(count // 2, count - len(facades))]
     chosen = [*facades[: count - len(own)], *own]
     if len(chosen) < count and (folder / "lden.tif").is_file():
-        chosen += _cells(plan, folder / "lden.tif", count - len(chosen))
+        chosen += _cells(blocks, folder / "lden.tif", count - len(chosen))
     return chosen
 
 
-def named(plan: Plan, at: Sequence[tuple[float, float]], receivers: Sequence[int | str]) -> list[Chosen]:
+def named(blocks: BlockGrid, at: Sequence[tuple[float, float]], receivers: Sequence[int | str]) -> list[Chosen]:
     """Return the receivers that the user names."""
-    own = (Chosen("receiver", str(each), choose_spot(plan, None, each, None, facade=False)) for each in receivers)
-    return list(chain(own, (Chosen("point", "", choose_spot(plan, each, None, None, facade=False)) for each in at)))
+    own = (Chosen("receiver", str(each), choose_point(blocks, None, each, None, facade=False)) for each in receivers)
+    return list(chain(own, (Chosen("point", "", choose_point(blocks, each, None, None, facade=False)) for each in at)))

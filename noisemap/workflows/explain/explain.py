@@ -13,7 +13,7 @@ from engine.integration.driver import Solver
 from engine.integration.profiles import section_of
 from gis_io.crs import padded
 from gis_io.errors import InputError
-from gis_io.geometry import holders
+from gis_io.geometry import containing_polygons
 from gis_io.output_folder import output_folder
 from gis_io.tabular.write import write_csv
 from gis_io.vector.geopackage import GeoPackage
@@ -23,7 +23,7 @@ from noisemap.config.project import Project
 from noisemap.indicators import INDICATORS, lden_weights, levels_db
 from noisemap.propagation.accuracy import acoustics_of, effort_for
 from noisemap.propagation.tiles import window_for
-from noisemap.receivers.blocks import SPOT, Plan, bounds_of
+from noisemap.receivers.blocks import RECEIVER_POINT, BlockGrid, bounds_of
 from noisemap.receivers.facades import STAND_OFF_M, facade_points
 from noisemap.workflows.explain.plot import draw
 from noisemap.workflows.explain.terms import TERMS, Explanation, Traced, stages, terms_db
@@ -32,8 +32,8 @@ _FACADE_SEARCH_M = 50.0
 _BEYOND_AREA_M = 300.0  # the layers are read to somewhat more than this beyond the reach of the area
 
 
-def _own_receiver(plan: Plan, feature: int | str) -> tuple[complex, float]:
-    points = plan.study.points
+def _own_receiver(blocks: BlockGrid, feature: int | str) -> tuple[complex, float]:
+    points = blocks.study.points
     if points is None:
         raise InputError("--receiver needs a layer of receivers under receivers.path. Use --at X Y for any point.")
     ids = [str(value) for value in points.table.index]
@@ -44,70 +44,70 @@ def _own_receiver(plan: Plan, feature: int | str) -> tuple[complex, float]:
     return points.places[ids.index(str(feature))], points.heights[ids.index(str(feature))]
 
 
-def _move_to_facade(plan: Plan, spot: np.ndarray) -> None:
-    around, buildings = bounds_of(spot["place"]), plan.study.buildings
+def _move_to_facade(blocks: BlockGrid, point: np.ndarray) -> None:
+    around, buildings = bounds_of(point["place"]), blocks.study.buildings
     near, context = (
         buildings.window(padded(around, _FACADE_SEARCH_M)),
         buildings.window(padded(around, 10 * _FACADE_SEARCH_M)),
     )
-    points = facade_points(near["footprint"], context["footprint"], plan.study.project.receivers.facade_spacing)
+    points = facade_points(near["footprint"], context["footprint"], blocks.study.project.receivers.facade_spacing)
     if not len(points.foot):
         raise InputError(f"--facade: there is no building within {_FACADE_SEARCH_M:g} m of the point.")
-    nearest = np.argmin(np.abs(points.foot + STAND_OFF_M * points.outwards - spot["place"]))
-    spot["facade"] = STAND_OFF_M * points.outwards[nearest]
-    spot["place"] = points.foot[nearest] + spot["facade"]
+    nearest = np.argmin(np.abs(points.foot + STAND_OFF_M * points.outwards - point["place"]))
+    point["facade"] = STAND_OFF_M * points.outwards[nearest]
+    point["place"] = points.foot[nearest] + point["facade"]
 
 
-def choose_spot(
-    plan: Plan, at: tuple[float, float] | None, receiver: int | str | None, height: float | None, facade: bool
+def choose_point(
+    blocks: BlockGrid, at: tuple[float, float] | None, receiver: int | str | None, height: float | None, facade: bool
 ) -> np.ndarray:
     """Return the receiver as an array of one."""
-    study, spot = plan.study, np.zeros(1, SPOT)
+    study, point = blocks.study, np.zeros(1, RECEIVER_POINT)
     if at is not None and receiver is None and np.isfinite(at).all():
-        spot["place"], spot["height"] = complex(*at), study.project.receivers.height
+        point["place"], point["height"] = complex(*at), study.project.receivers.height
     elif at is None and receiver is not None:
-        spot["place"], spot["height"] = _own_receiver(plan, receiver)
+        point["place"], point["height"] = _own_receiver(blocks, receiver)
     else:
         raise InputError("Say which receiver to explain, with either --at X Y or --receiver ID.")
     if height is not None:
         if not 0 < height <= 850:
             raise InputError(f"--height is {height:g}, but it must be above 0 and at most 850 m.")
-        spot["height"] = height
-    place = spot["place"][0]
+        point["height"] = height
+    place = point["place"][0]
     where = f"{place.real:.1f} {place.imag:.1f}"
-    if not len(study.pieces.window(padded(bounds_of(spot["place"]), study.project.propagation.max_distance))):
+    if not len(study.segments.window(padded(bounds_of(point["place"]), study.project.propagation.max_distance))):
         raise InputError(
             f"No source is within propagation.max_distance of {where}. Give the point in {study.crs.name}."
         )
     if facade:
-        _move_to_facade(plan, spot)
+        _move_to_facade(blocks, point)
     elif at is not None and study.area is not None and shapely.distance(study.area, shapely.Point(at)) > _BEYOND_AREA_M:
         raise InputError(
             f"{where} is far outside receivers.area, round which the layers are read. Widen the area with --set."
         )
-    spot["z"] = spot["height"] + study.surface.elevation(spot["place"])
-    near = study.buildings.window(bounds_of(spot["place"]))
-    over = near[holders(near["footprint"], spot["place"])[1]]
-    if (over["roof"] >= spot["z"]).any():
+    point["z"] = point["height"] + study.surface.elevation(point["place"])
+    near = study.buildings.window(bounds_of(point["place"]))
+    over = near[containing_polygons(near["footprint"], point["place"])[1]]
+    if (over["roof"] >= point["z"]).any():
         raise InputError(
             f"{where} is inside building {over['id'][0]} of {study.buildings_source}. Move it, or add --facade."
         )
-    return spot
+    return point
 
 
 _ROUTES = ("direct", "left", "right", "left", "right")
 
 
-def trace(prepared: Prepared, spot: np.ndarray) -> Traced:
+def trace(prepared: Prepared, point: np.ndarray) -> Traced:
     """Solve a receiver, given as an array of one, and keep everything about its paths."""
-    study = prepared.plan.study
-    window, placed = window_for(study, spot)
+    study = prepared.blocks.study
+    window, placed = window_for(study, point)
     effort = effort_for(study.project, study.project.propagation.accuracy)
     solver = Solver(acoustics_of(study, prepared.climate), window.scene, window.sources, effort)
     paths = solver.solve(placed, keep_paths=True).paths
     sections = [section_of(solver, placed, paths, row) for row in range(len(paths))]
-    pieces = window.sources.pieces[paths["piece"]]
-    energies = [stages(solver.engine, *each) for each in zip(sections, paths, pieces, strict=True)]
+    segments = window.sources.segments[paths["segment"]]
+    energies = [stages(solver.engine, *each) for each in zip(sections, paths, segments, strict=True)]
     return Traced(window, paths, sections, np.reshape(energies, (len(paths), len(TERMS), 3)))
 
 
@@ -136,24 +136,24 @@ def explain(
     the folder `explain` within the project's results.
     """
     prepared = prepare(load_project(project, overrides))
-    study, spot = prepared.plan.study, choose_spot(prepared.plan, at, receiver, height, facade)
-    hours, place = study.project.periods.hours, spot["place"][0]
+    study, point = prepared.blocks.study, choose_point(prepared.blocks, at, receiver, height, facade)
+    hours, place = study.project.periods.hours, point["place"][0]
     folder = Path(out) if out else default_output(project) / "explain"
     if study.project.engine == "reference":
         from noisemap.workflows.explain.reference import trace_waves
 
-        traced = trace_waves(prepared, spot, folder, None if isinstance(project, Project) else default_output(project))
+        traced = trace_waves(prepared, point, folder, None if isinstance(project, Project) else default_output(project))
     else:
-        traced = trace(prepared, spot)
+        traced = trace(prepared, point)
     if not traced.energies[:, -1].any():
         raise InputError(
             f"No sound reaches {place.real:.1f} {place.imag:.1f}: no source is within propagation.max_distance."
         )
 
     paths, groups = traced.paths, study.groups.items
-    owners, pieces = traced.window.owners[paths["piece"]], traced.window.sources.pieces[paths["piece"]]
+    owners, segments = traced.window.owners[paths["segment"]], traced.window.sources.segments[paths["segment"]]
     labels = pd.DataFrame([(source, str(feature)) for source, feature in owners], columns=["file", "feature"])
-    labels["source"] = [groups[number].name for number in pieces["group"]]
+    labels["source"] = [groups[number].name for number in segments["group"]]
     member = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
     summed = np.zeros((member.max() + 1, *traced.energies.shape[1:]))
     np.add.at(summed, member, traced.energies)
@@ -162,7 +162,7 @@ def explain(
     labels["route"] = np.where(paths["order"] > 0, "reflected", np.array(_ROUTES)[paths["route"]])
     labels["reflections"], labels["source_length"] = (
         paths["order"],
-        np.where(pieces["a"] == pieces["b"], np.nan, paths["length"]),
+        np.where(segments["a"] == segments["b"], np.nan, paths["length"]),
     )
     if traced.filled is not None:
         filled, whole = (each @ lden_weights(hours) for each in (traced.filled, traced.energies[:, -1]))
@@ -172,7 +172,7 @@ def explain(
     total = _tabulate(pd.DataFrame(index=[0]), traced.energies.sum(axis=0, keepdims=True), hours).iloc[0]
     levels, terms = ({name: float(total[name]) for name in names} for names in (INDICATORS, TERMS))
     result = Explanation(
-        float(place.real), float(place.imag), float(spot["height"][0]), levels, terms, sources, table, folder
+        float(place.real), float(place.imag), float(point["height"][0]), levels, terms, sources, table, folder
     )
 
     with output_folder(folder) as output:

@@ -29,7 +29,7 @@ def _name(row: pd.Series) -> str:
     return f"{row['source'][:24]} {row['feature'][:12]}".replace("$", r"\$")
 
 
-def _plan(axes: Axes, result: "Explanation", study: Study, colours: list[tuple]) -> None:
+def _blocks(axes: Axes, result: "Explanation", study: Study, colours: list[tuple]) -> None:
     paths = result.paths
     west, south, east, north = enclosing(shapely.bounds(paths.geometry[paths["share"].cumsum() - paths["share"] < 0.9]))
     x, y = (west + east) / 2, (south + north) / 2
@@ -127,7 +127,7 @@ def draw(result: "Explanation", traced: Traced, study: Study) -> Figure:
     keys = ["file", "feature", "source"]
     colour_of = dict(zip(result.sources[keys].itertuples(index=False, name=None), _COLOURS, strict=False))
     colours = [colour_of.get(key, _REST) for key in result.paths[keys].itertuples(index=False, name=None)]
-    _plan(panels["plan"], result, study, colours)
+    _blocks(panels["plan"], result, study, colours)
     _shares(panels["shares"], result.sources)
     _terms(panels["terms"], result)
 

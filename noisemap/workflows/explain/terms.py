@@ -18,7 +18,7 @@ from engine.harmonoise import longterm as harmonoise
 from engine.harmonoise import method as harmonoise_single
 from engine.integration.profiles import PathSection
 from engine.pathfinder.lateral import LEFT_FAVOURABLE
-from engine.profile import Profile
+from engine.profile import PathProfile
 from noisemap.propagation.scene import Window
 
 #: `power` is a level, and the others are changes to it. `other` is what remains: a source's directivity, and the
@@ -36,7 +36,7 @@ class Traced(NamedTuple):
     filled: np.ndarray | None = None  # [paths, periods]: what the reference engine took from Harmonoise
 
 
-def ends_of(profile: Profile) -> tuple[complex, complex]:
+def ends_of(profile: PathProfile) -> tuple[complex, complex]:
     """Return the source and the receiver as x + iz."""
     first, last = profile.vertices[0], profile.vertices[-1]
     return complex(first["x"], first["z"] + profile.source_height), complex(
@@ -45,7 +45,7 @@ def ends_of(profile: Profile) -> tuple[complex, complex]:
 
 
 def _cnossos(
-    engine: cnossos.LongTerm, section: PathSection, path: Record, power: np.ndarray, bearing: int
+    engine: cnossos.CnossosState, section: PathSection, path: Record, power: np.ndarray, bearing: int
 ) -> list[np.ndarray]:
     source, receiver = ends_of(section.profile)
     direct = travelled = abs(receiver - source)
@@ -53,10 +53,10 @@ def _cnossos(
     weights = np.column_stack([1 - share, share])
     if path["route"]:
         direct, travelled, between = section.lengths
-        cnossos_single.solve_lateral(engine.model, section.profile, travelled - direct, between, factors)
+        cnossos_single.solve_lateral(engine.parameters, section.profile, travelled - direct, between, factors)
         weights = weights * [path["route"] < LEFT_FAVOURABLE, path["route"] >= LEFT_FAVOURABLE]
     else:
-        cnossos_single.solve(engine.model, section.profile, engine.hull, factors)
+        cnossos_single.solve(engine.parameters, section.profile, engine.hull, factors)
     emitted = power * 10 ** (OCTAVES_A_WEIGHT_DB / 10)
     spread = emitted / (10**1.1 * direct**2)
     free = spread * 10 ** (-engine.air_db_per_m[:8] * travelled / 10)
@@ -65,14 +65,14 @@ def _cnossos(
 
 
 def _harmonoise(
-    engine: harmonoise.LongTerm, section: PathSection, shape: int, power: np.ndarray, bearing: int
+    engine: harmonoise.HarmonoiseState, section: PathSection, shape: int, power: np.ndarray, bearing: int
 ) -> list[np.ndarray]:
     source, receiver = ends_of(section.profile)
     weights = engine.weights[bearing]
     factors = np.zeros((len(engine.classes), 4, 32), np.float32)
     for number in np.flatnonzero(weights.any(axis=0)):
         a, b = engine.classes[number]
-        harmonoise_single.solve(engine.model, section.profile, a, b, engine.points, engine.hull, factors[number])
+        harmonoise_single.solve(engine.parameters, section.profile, a, b, engine.points, engine.hull, factors[number])
     emitted = power[:, OCTAVE_OF_THIRD] * engine.shapes[shape, :, :27]
     spread = emitted / (4 * math.pi * abs(receiver - source) ** 2)
     free = spread * 10 ** (-engine.air_db_per_m[:27] * abs(receiver - source) / 10)
@@ -81,16 +81,16 @@ def _harmonoise(
 
 
 def stages(
-    engine: cnossos.LongTerm | harmonoise.LongTerm, section: PathSection, path: Record, piece: Record
+    engine: cnossos.CnossosState | harmonoise.HarmonoiseState, section: PathSection, path: Record, segment: Record
 ) -> np.ndarray:
     """Return a path's A-weighted energy after each of the TERMS, as [terms, periods]."""
     travel = section.route[-1] - section.route[0]
     bearing = bearing_row(travel)
-    power = piece["power"] * path["length"]
-    if isinstance(engine, cnossos.LongTerm):
+    power = segment["power"] * path["length"]
+    if isinstance(engine, cnossos.CnossosState):
         spectra = _cnossos(engine, section, path, power, bearing)
     else:
-        spectra = _harmonoise(engine, section, piece["shape"], power, bearing)
+        spectra = _harmonoise(engine, section, segment["shape"], power, bearing)
     return np.array([spectrum.sum(axis=1) for spectrum in (*spectra, power * path["transfer"])])
 
 

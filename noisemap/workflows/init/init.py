@@ -11,7 +11,7 @@ from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, TRAFFIC
 from noisemap.workflows.init.guess_columns import Matched, id_pair, match, meaning_of
 from noisemap.workflows.init.guess_layers import Claim, claims_by_role, terrain_rasters, z_meaning
 from noisemap.workflows.init.inventory import Found, FoundLayer, FoundTable, Inventory
-from noisemap.workflows.init.project_writer import Draft, NewProject, project_path
+from noisemap.workflows.init.project_writer import NewProject, ProjectWriter, project_path
 
 #: The roles whose Z can be used, with a height that most of their features stay under.
 _USUAL_HEIGHT_M = {"roads": 3.0, "sources": 40.0, "buildings": 40.0, "barriers": 15.0, "receivers": 40.0}
@@ -27,7 +27,7 @@ def init_project(folder: str | Path = ".", out: str | Path | None = None) -> New
     require_file(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: it is a file. Give the folder that holds your layers.")
-    draft, inventory = Draft(project_path(folder if out is None else out)), Inventory(folder)
+    draft, inventory = ProjectWriter(project_path(folder if out is None else out)), Inventory(folder)
     if not inventory.layers:
         raise InputError(
             "\n".join(
@@ -40,7 +40,7 @@ def init_project(folder: str | Path = ".", out: str | Path | None = None) -> New
 class _Proposal:
     """Writes the tables of a project, and keeps track of what has been used."""
 
-    def __init__(self, draft: Draft, inventory: Inventory) -> None:
+    def __init__(self, draft: ProjectWriter, inventory: Inventory) -> None:
         self._draft, self._inventory = draft, inventory
         self._claims = claims_by_role(inventory.layers)
         self._rasters, self._raster_is_named = terrain_rasters(inventory.rasters)

@@ -54,7 +54,7 @@ def _printable(text: str) -> str:
     return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
-class Draft:
+class ProjectWriter:
     """The lines of a project file."""
 
     def __init__(self, path: Path) -> None:

@@ -9,7 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_io.errors import InputError
 from gis_io.vector.formats import gdal_path
-from noisemap.workflows.init.project_writer import Draft, NewProject, project_path, require_absent, unwritable
+from noisemap.workflows.init.project_writer import NewProject, ProjectWriter, project_path, require_absent, unwritable
 from noisemap.workflows.osm.extract import read_extract
 from noisemap.workflows.osm.geometry import runs_of
 from noisemap.workflows.osm.layers import Layers, is_wanted
@@ -28,7 +28,7 @@ def import_osm(extract: str | Path, out: str | Path | None = None) -> NewProject
     folder. No file is replaced. Traffic is an estimate by class of road, and the results say so.
     """
     extract = Path(extract)
-    draft = Draft(project_path(_default_folder(extract) if out is None else out))
+    draft = ProjectWriter(project_path(_default_folder(extract) if out is None else out))
     paths = {name: draft.path.parent / f"{name}.gpkg" for name in _LAYERS}
     for path in paths.values():
         require_absent(path)
@@ -73,7 +73,7 @@ def _write_layer(frame: gpd.GeoDataFrame, path: Path) -> None:
         raise unwritable(path, "the disk is full")
 
 
-def _describe(draft: Draft, layers: Layers, paths: dict[str, Path], source: str) -> None:
+def _describe(draft: ProjectWriter, layers: Layers, paths: dict[str, Path], source: str) -> None:
     draft.comment(f"Written by `noisemap import-osm` from {source}. The lines marked CHECK say what was assumed.")
     draft.comment(f"Maps made from this data must carry its credit: see {_LICENCE}")
     draft.key("credit", CREDIT)
@@ -105,7 +105,7 @@ def _describe(draft: Draft, layers: Layers, paths: dict[str, Path], source: str)
         draft.key("floor_space_per_person", 40.0, "m2")
 
 
-def _describe_clipping(draft: Draft, layers: Layers) -> None:
+def _describe_clipping(draft: ProjectWriter, layers: Layers) -> None:
     remarks = {
         "clipped lines": "Roads or barriers that the extract cuts, kept as far as it has them",
         "clipped areas": "Buildings or areas with a part of their outline missing, closed with straight lines",
@@ -117,7 +117,7 @@ def _describe_clipping(draft: Draft, layers: Layers) -> None:
             draft.note(f"{remark}: {layers.counts[kind]:,}.")
 
 
-def _describe_roads(draft: Draft, roads: gpd.GeoDataFrame, path: Path) -> None:
+def _describe_roads(draft: ProjectWriter, roads: gpd.GeoDataFrame, path: Path) -> None:
     draft.table("roads")
     draft.note(
         "THE TRAFFIC IS AN ESTIMATE by class of road, not a count, so levels may be off by 5 dB or more. Join counts "
@@ -131,7 +131,7 @@ def _describe_roads(draft: Draft, roads: gpd.GeoDataFrame, path: Path) -> None:
     draft.key("traffic", "counts.csv", "with the columns ID, AADT and HEAVY_PCT", off=True)
 
 
-def _describe_heights(draft: Draft, name: str, frame: gpd.GeoDataFrame, path: Path, height: float) -> None:
+def _describe_heights(draft: ProjectWriter, name: str, frame: gpd.GeoDataFrame, path: Path, height: float) -> None:
     draft.table(name)
     if estimated := int(frame["ESTIMATED"].sum()):
         huts = ", and huts and garages 3 m" if name == "buildings" else ""

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from gis_io.crs import WGS84, Bounds, Reprojection, enclosing, working_crs
-from gis_io.geometry import POLYGONS, only, places_on, smallest_holder
+from gis_io.geometry import POLYGONS, parts_of_dimension, places_on, smallest_containing_polygon
 from noisemap.workflows.osm.extract import Extract, Tags, Way
 from noisemap.workflows.osm.geometry import Area, areas_of, is_clipped, runs_of, sea_within
 from noisemap.workflows.osm.tags import (
@@ -90,13 +90,15 @@ class Layers:
         shapes = self._projected([area.shape for area in areas])
         invalid = ~shapely.is_valid(shapes)
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
-        return areas, only(shapes, POLYGONS)
+        return areas, parts_of_dimension(shapes, POLYGONS)
 
     def _buildings(self, areas: list[Area]) -> gpd.GeoDataFrame:
         sites = [area for area in areas if area.shape is not None and site_use(area.tags)]
         uses = [*(site_use(site.tags) for site in sites), None]
         buildings, shapes = self._usable([area for area in areas if is_building(area.tags)])
-        holders = smallest_holder(self._projected([site.shape for site in sites]), np.nan_to_num(places_on(shapes)))
+        holders = smallest_containing_polygon(
+            self._projected([site.shape for site in sites]), np.nan_to_num(places_on(shapes))
+        )
         rows = [
             building_columns(building.tags, size, uses[holder])
             for building, size, holder in zip(buildings, shapely.area(shapes), holders, strict=True)
@@ -110,7 +112,7 @@ class Layers:
         coast = [way for way in self._extract.ways.values() if way.tags.get("natural") == "coastline"]
         if coast and (sea := sea_within(coast, self._extract.box or self._bounds())):
             ids, rows = [*ids, "sea"], [*rows, {"KIND": "natural=coastline", "G": 0.0}]
-            shapes = np.append(shapes, only(self._projected([sea.segmentize(0.001)]), POLYGONS))
+            shapes = np.append(shapes, parts_of_dimension(self._projected([sea.segmentize(0.001)]), POLYGONS))
         return self._frame(ids, rows, _with_water_on_top(shapes, rows))
 
     def _bounds(self) -> Bounds:
@@ -137,4 +139,4 @@ def _with_water_on_top(shapes: np.ndarray, rows: list[dict[str, Any]]) -> np.nda
     water, soft = shapes[is_water], np.flatnonzero([row["G"] > 0 for row in rows])
     for zone, lake in shapely.STRtree(water).query(shapes[soft], "overlaps").T:
         shapes[soft[zone]] = shapes[soft[zone]].difference(water[lake])
-    return only(shapes, POLYGONS)
+    return parts_of_dimension(shapes, POLYGONS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pyproj import CRS, Transformer
 
 from gis_io.errors import InputError, did_you_mean
-from noisemap.exposure.source_totals import View
+from noisemap.exposure.source_totals import SourceTotal
 from noisemap.outputs.compliance import departures
 from noisemap.workflows.reportnet import template
 from noisemap.workflows.reportnet.results import Run
@@ -66,7 +66,7 @@ def _in_europe(run: Run) -> bool:
     return area is None or (area.west <= longitude <= area.east and area.south <= latitude <= area.north)
 
 
-def major_groups(run: Run, names: Sequence[str]) -> list[View]:
+def major_groups(run: Run, names: Sequence[str]) -> list[SourceTotal]:
     """Return the groups that some names stand for."""
     views = {view.name: view for view in run.views if view.kind in ("road", "railway")}
     for name in names:
@@ -77,7 +77,7 @@ def major_groups(run: Run, names: Sequence[str]) -> list[View]:
     return [group for group in run.groups if any(group.groups[0] in views[name].groups for name in names)]
 
 
-def dataset_of(run: Run, name: str | None, major: list[View], notes: Notes) -> template.Dataset:
+def dataset_of(run: Run, name: str | None, major: list[SourceTotal], notes: Notes) -> template.Dataset:
     """Return the file to write. By default it is the first that the sources can fill."""
     if name is None:
         kinds = {None, *(group.kind for group in major or run.groups)}
@@ -88,7 +88,7 @@ def dataset_of(run: Run, name: str | None, major: list[View], notes: Notes) -> t
     return template.DATASETS[name]
 
 
-def major_of_kind(run: Run, kind: str, major: list[View], notes: Notes) -> list[View]:
+def major_of_kind(run: Run, kind: str, major: list[SourceTotal], notes: Notes) -> list[SourceTotal]:
     """Return the major roads or railways. By default they are all there are."""
     if not (every := [group for group in run.groups if group.kind == kind]):
         raise InputError(f'{run.folder}: no source has kind = "{kind}". Choose another file with --dataset.')

@@ -15,13 +15,13 @@ from gis_io.raster.geotiff import Cells
 from gis_io.raster.isobands import MARGIN
 from gis_io.vector.geopackage import GeoPackage, quoted, reading
 from noisemap.config import project
-from noisemap.exposure.source_totals import View
+from noisemap.exposure.source_totals import SourceTotal
 from noisemap.exposure.tables import Exposure
 from noisemap.indicators import INDICATORS
 from noisemap.inputs.study import RULES, USES
 from noisemap.outputs.contours import Contours
 from noisemap.outputs.metadata import level_column, raster_name
-from noisemap.workflows.reportnet.results import Run, Source
+from noisemap.workflows.reportnet.results import ReportedSource, Run
 
 _BUILDINGS_AT_A_TIME, _WINDOW = 20_000, 512
 
@@ -30,7 +30,7 @@ def _summed(levels_db: Iterable[np.ndarray]) -> np.ndarray:
     return decibels(np.sum([np.nan_to_num(10 ** (levels.astype(float) / 10)) for levels in levels_db], axis=0))
 
 
-def _count_buildings(run: Run, groups: list[View], exposure: Exposure) -> None:
+def _count_buildings(run: Run, groups: list[SourceTotal], exposure: Exposure) -> None:
     """Share the people out anew. The facades are stored in the order of their buildings."""
     columns = ", ".join(quoted(level_column(name, group.slug)) for group in groups for name in INDICATORS)
     names = ["people", "dwellings", "facades", "use", "rule", "district"]
@@ -58,7 +58,7 @@ def _read(raster: rasterio.DatasetReader, whole: Cells, cells: Cells) -> np.ndar
     return values
 
 
-def _draw_grid(run: Run, groups: list[View], exposure: Exposure, package: GeoPackage) -> None:
+def _draw_grid(run: Run, groups: list[SourceTotal], exposure: Exposure, package: GeoPackage) -> None:
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=128))
         paths = {name: [run.folder / raster_name(name, group.slug) for group in groups] for name in exposure.bands}
@@ -81,7 +81,7 @@ def _draw_grid(run: Run, groups: list[View], exposure: Exposure, package: GeoPac
         contours.finish()
 
 
-def added_up(run: Run, groups: list[View], path: Path) -> Source:
+def added_up(run: Run, groups: list[SourceTotal], path: Path) -> ReportedSource:
     """Write the tables and contours of some groups together to a file. It knows nothing of quiet facades."""
     if run.has_grid and run.settings["receivers"]["indoors"] == "nodata":
         raise InputError(
@@ -89,11 +89,11 @@ def added_up(run: Run, groups: list[View], path: Path) -> Source:
             "sources one GROUP, or leave that key out, and run the project again."
         )
     settings = project.Exposure(band_edges=run.settings["exposure"]["band_edges"])
-    exposure = Exposure(settings, run.districts, [View("", groups[0].kind, (0,), "")])
+    exposure = Exposure(settings, run.districts, [SourceTotal("", groups[0].kind, (0,), "")])
     package = GeoPackage(path, run.crs)
     _count_buildings(run, groups, exposure)
     if run.has_grid:
         _draw_grid(run, groups, exposure, package)
     for name, table in exposure.tables().items():
         package.append(name, table)
-    return Source(path, None)
+    return ReportedSource(path, None)

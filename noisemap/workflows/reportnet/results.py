@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from gis_io.errors import InputError
 from gis_io.vector.geopackage import geometries_of, reading
-from noisemap.exposure.source_totals import View
+from noisemap.exposure.source_totals import SourceTotal
 from noisemap.exposure.tables import QUANTITIES
 from noisemap.inputs.study import Districts
 from noisemap.outputs.metadata import read_record
@@ -26,7 +26,7 @@ class Run:
         self.folder, self.package, self.record = folder, folder / "results.gpkg", read_record(folder)
         self.settings: dict[str, Any] = self.record["settings"]
         self.crs = CRS.from_user_input(self.record["crs"])
-        self.views = [View(**source | {"groups": tuple(source["groups"])}) for source in self.record["sources"]]
+        self.views = [SourceTotal(**source | {"groups": tuple(source["groups"])}) for source in self.record["sources"]]
         self.groups = [view for view in self.views if len(view.groups) == 1]
         with reading(self.package) as contents:
             districts, totals = contents.rows("districts"), contents.rows("exposure")
@@ -48,14 +48,14 @@ class Run:
         assert self.districts
         return shapely.union_all(self.districts.polygons[np.isin(self.districts.names, names)])
 
-    def source(self, groups: list[View]) -> "Source | None":
+    def source(self, groups: list[SourceTotal]) -> "ReportedSource | None":
         """Return the results of some groups together, if the run has that sum."""
         wanted = {number for group in groups for number in group.groups}
         view = next((view for view in self.views if set(view.groups) == wanted), None)
-        return view and Source(self.package, view.name if view.slug else None)
+        return view and ReportedSource(self.package, view.name if view.slug else None)
 
 
-class Source(NamedTuple):
+class ReportedSource(NamedTuple):
     """Where the results of one source are: in a file like results.gpkg, as its total or under a name."""
 
     package: Path

@@ -15,14 +15,14 @@ from gis_io.crs import Reprojection
 from gis_io.raster.isobands import valid_parts
 from gis_io.vector.geopackage import GeoPackage
 from noisemap.exposure.bands import Bands
-from noisemap.exposure.source_totals import View
+from noisemap.exposure.source_totals import SourceTotal
 from noisemap.exposure.tables import QUANTITIES
 from noisemap.outputs.compliance import CUMULATIVE_DB, rounded
 from noisemap.outputs.metadata import engine_name
 from noisemap.workflows.reportnet import template
 from noisemap.workflows.reportnet.options import Agglomerations, Notes, listing
 from noisemap.workflows.reportnet.recombine import added_up
-from noisemap.workflows.reportnet.results import Run, Source
+from noisemap.workflows.reportnet.results import ReportedSource, Run
 from noisemap.workflows.reportnet.template import CUMULATIVE_CODE, band_code
 
 Row = dict[str, Any]
@@ -127,10 +127,10 @@ class Submission:
     notes: Notes
     scratch: Path
     rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
-    _contours: dict[str, Source] = field(default_factory=dict)
+    _contours: dict[str, ReportedSource] = field(default_factory=dict)
     _region: shapely.Geometry | None = None  # that the contours are cut to
 
-    def _source(self, groups: list[View]) -> Source:
+    def _source(self, groups: list[SourceTotal]) -> ReportedSource:
         if source := self.run.source(groups):
             return source
         if "people_with_quiet_facade" in self.run.known:
@@ -158,7 +158,7 @@ class Submission:
                 self.notes.warnings.append("Some exposed people or ground are in no district. Their rows have no code.")
                 yield None, own
 
-    def add_major(self, groups: list[View], source_id: str | None) -> None:
+    def add_major(self, groups: list[SourceTotal], source_id: str | None) -> None:
         """Add the major roads or railways. Their bands leave out agglomerations, and their totals do not."""
         source, known, described = self._source(groups), self.run.known, self._described()
         self._contours[self.dataset.contours[0]] = source
@@ -172,7 +172,7 @@ class Submission:
             self.rows[self.dataset.units].append({"reportingLevel": self.level, **key, **described})
             self.rows[self.dataset.values] += [key | row for row in values]
 
-    def add_agglomerations(self, major: list[View]) -> None:
+    def add_agglomerations(self, major: list[SourceTotal]) -> None:
         """Add each kind of source, the share of the major ones in it, and all kinds together if there are several."""
         kinds = {kind: own for kind in _KINDS if (own := [group for group in self.run.groups if group.kind == kind])}
         for kind, groups in kinds.items():
@@ -187,7 +187,7 @@ class Submission:
             self._region = self.run.region([name for names in self.agglomerations.values() for name in names or ()])
             shapely.prepare(self._region)
 
-    def _add_source(self, name: str, layer: str | None, groups: list[View], **further: str) -> None:
+    def _add_source(self, name: str, layer: str | None, groups: list[SourceTotal], **further: str) -> None:
         source = self._source(groups)
         counts, coverage = source.counts(), f"Source groups: {', '.join(group.name for group in groups)}."
         if layer:

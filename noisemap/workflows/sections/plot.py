@@ -13,7 +13,7 @@ from engine.bands import OCTAVES_NOMINAL_HZ
 from engine.section import Section, UnsuitableError
 from engine.section.outlines import body_outlines, ground_line
 from gis_io.errors import InputError
-from noisemap.workflows.sections.solve import WAVE_SOLVERS, Result
+from noisemap.workflows.sections.solve import WAVE_SOLVERS, SolvedSection
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _SECTIONS_PER_PICTURE = 12
@@ -50,8 +50,8 @@ def _draw_profile(axes: Axes, section: Section) -> None:
         soft = np.array([abs(material.admittance(500.0)) > 0.01 for material in line.materials])
         for chosen, colour in [(~soft, _HARD), (soft, _SOFT)]:
             starts, stops = line.points[:-1][chosen], line.points[1:][chosen]
-            pieces = np.stack([starts, stops, starts * np.nan], axis=1).ravel()
-            axes.plot(pieces.real, pieces.imag, color=colour, linewidth=2, zorder=3)
+            segments = np.stack([starts, stops, starts * np.nan], axis=1).ravel()
+            axes.plot(segments.real, segments.imag, color=colour, linewidth=2, zorder=3)
     style: dict[str, Any] = {"markeredgecolor": "black", "linestyle": "", "zorder": 4}
     axes.plot(*section.source_point, marker="*", markersize=13, color="#e8412c", label="source", **style)
     axes.plot(*section.receiver_point, marker="o", markersize=7, color="white", label="receiver", **style)
@@ -60,7 +60,7 @@ def _draw_profile(axes: Axes, section: Section) -> None:
     axes.legend(loc="upper right", ncols=2, fontsize="small")
 
 
-def _draw_field(axes: Axes, result: Result) -> None:
+def _draw_field(axes: Axes, result: SolvedSection) -> None:
     """Colour the air between source and receiver by the level of one tone, on a path square to the section."""
     from engine.reference.solvers import solve
 
@@ -86,7 +86,7 @@ def _draw_field(axes: Axes, result: Result) -> None:
     )
 
 
-def _draw_spectra(axes: Axes, results: list[Result]) -> None:
+def _draw_spectra(axes: Axes, results: list[SolvedSection]) -> None:
     for result, marker in zip(results, "osD^v<>PX*", strict=False):
         order = np.argsort(result.solution.frequencies)
         spectrum = result.solution.frequencies[order], result.solution.excess_db[0, 0, order]
@@ -99,7 +99,7 @@ def _draw_spectra(axes: Axes, results: list[Result]) -> None:
     axes.legend(fontsize="small")
 
 
-def draw(solved: list[list[Result]], path: Path) -> list[Path]:
+def draw(solved: list[list[SolvedSection]], path: Path) -> list[Path]:
     """Write one row for each section and return the files. Many sections go on in NAME-2, NAME-3 and so on."""
     written = []
     for page, first in enumerate(range(0, len(solved), _SECTIONS_PER_PICTURE), 1):

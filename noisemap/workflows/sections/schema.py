@@ -195,7 +195,7 @@ class _Weather(_Table):
             raise ValueError("a 'field' is used as given. Remove 'disturbed' and 'linearise'.")
         return self
 
-    def profile(self) -> sound_speed.Profile:
+    def profile(self) -> sound_speed.SoundSpeedProfile:
         if self.heights and self.x and self.field:
             return sound_speed.SpeedField(tuple(self.x), tuple(self.heights), tuple(map(tuple, self.field)))
         if self.heights and self.speeds:

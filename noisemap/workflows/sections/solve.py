@@ -9,13 +9,13 @@ from gis_io.errors import InputError, did_you_mean
 from noisemap.workflows.sections.schema import SectionsInput, origin, read_sections
 
 
-class Solver(NamedTuple):
+class SectionSolver(NamedTuple):
     #: Raises `UnsuitableError`, quickly, if `solve` cannot treat a section.
     check: Callable[[Section], None]
     solve: Callable[[Section], Solution]
 
 
-def _wave_solver(name: str) -> Solver:
+def _wave_solver(name: str) -> SectionSolver:
     """Return a wave solver that is loaded only when used, since the engineering ones need none of it."""
 
     def check(section: Section) -> None:
@@ -28,18 +28,18 @@ def _wave_solver(name: str) -> Solver:
 
         return solvers.solve(section, name)
 
-    return Solver(check, solve)
+    return SectionSolver(check, solve)
 
 
 WAVE_SOLVERS = ("reference", "cnpe", "gfpe", "gtpe", "bem", "ray", "bem+cnpe", "ray+cnpe")
 SOLVERS = {
-    "harmonoise": Solver(engineering.check_harmonoise, engineering.solve_harmonoise),
-    "cnossos": Solver(engineering.check_cnossos, engineering.solve_cnossos),
+    "harmonoise": SectionSolver(engineering.check_harmonoise, engineering.solve_harmonoise),
+    "cnossos": SectionSolver(engineering.check_cnossos, engineering.solve_cnossos),
     **{name: _wave_solver(name) for name in WAVE_SOLVERS},
 }
 
 
-class Result(NamedTuple):
+class SolvedSection(NamedTuple):
     """One solver's answer for one section."""
 
     section: Section
@@ -90,13 +90,13 @@ def _require_suitable(section: Section, name: str, place: str) -> None:
         raise InputError(f"{place}: the solver '{name}' cannot treat this section: {objection}. {advice}")
 
 
-def solve_all(given: SectionsInput, solvers: str | Iterable[str]) -> list[list[Result]]:
+def solve_all(given: SectionsInput, solvers: str | Iterable[str]) -> list[list[SolvedSection]]:
     """Return the results of each section by each solver. Any refusal comes before any solving."""
     names, sections = solver_names(solvers), read_sections(given)
     for number, section in enumerate(sections, 1):
         for name in names:
             _require_suitable(section, name, f"{origin(given)}, section {number} ('{section.name}')")
-    return [[Result(section, name, SOLVERS[name].solve(section)) for name in names] for section in sections]
+    return [[SolvedSection(section, name, SOLVERS[name].solve(section)) for name in names] for section in sections]
 
 
 def solve_sections(sections: SectionsInput, solver: str | Iterable[str] = "harmonoise") -> list[dict[str, Any]]:

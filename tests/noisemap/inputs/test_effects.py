@@ -128,9 +128,9 @@ def test_sources_in_octaves_and_thirds_agree(engine, lden):
 
 
 def test_source_power_is_used_as_given_by_period_and_height():
-    piece = pieces_of(sources=[machine(prefixes=["HZ"], HEIGHT=[7], **{f"HZN{band}": 60 for band in OCTAVES})])
-    assert 10 * np.log10(piece["power"][0]) == same(np.repeat([[90], [90], [60]], 8, axis=1))
-    assert piece["height"] == 7
+    segment = pieces_of(sources=[machine(prefixes=["HZ"], HEIGHT=[7], **{f"HZN{band}": 60 for band in OCTAVES})])
+    assert 10 * np.log10(segment["power"][0]) == same(np.repeat([[90], [90], [60]], 8, axis=1))
+    assert segment["height"] == 7
     belt = lines([(0, 0), (100, 0)], HEIGHT=[1], **{f"HZ{band}": 70 for band in OCTAVES})
     assert power_db(sources=[belt]) == same(np.full((3, 8), 70))
 

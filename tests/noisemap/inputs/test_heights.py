@@ -180,12 +180,12 @@ def test_a_bridge_of_several_features_with_a_ramp_stays_up(valley):
         [(30, 0), (200, 60)],
         [(-200, 0), (-300, 0)],
     )
-    pieces = pieces_of(roads=roads(*parts, BRIDGE=[1, 1, 1, 1, 0]), terrain=valley)
-    on_deck = pieces[~pieces["draped"]]
+    segments = pieces_of(roads=roads(*parts, BRIDGE=[1, 1, 1, 1, 0]), terrain=valley)
+    on_deck = segments[~segments["draped"]]
     assert on_deck["z_a"] == pytest.approx(np.interp(on_deck["a"].real - EAST, [-200, 200], [120, 124]), abs=0.7)
-    assert (pieces["a"].real[pieces["draped"]] <= EAST - 200).all()
+    assert (segments["a"].real[segments["draped"]] <= EAST - 200).all()
 
 
 def test_two_carriageways_that_meet_at_an_abutment_both_reach_the_ground(valley):
-    pieces = pieces_of(roads=roads([(-200, 0), (200, 8)], [(200, -8), (-200, 0)], BRIDGE=1, WAY=1), terrain=valley)
-    assert pieces["z_a"][pieces["a"] == complex(EAST - 200, NORTH)] == pytest.approx([120])
+    segments = pieces_of(roads=roads([(-200, 0), (200, 8)], [(200, -8), (-200, 0)], BRIDGE=1, WAY=1), terrain=valley)
+    assert segments["z_a"][segments["a"] == complex(EAST - 200, NORTH)] == pytest.approx([120])

@@ -168,9 +168,9 @@ def test_spot_heights_with_z_a_column_or_in_a_table(tmp_path):
 
 
 def test_spot_heights_of_nodata_are_skipped():
-    spots = layer(*shapely.points([*SPOTS, (10, 10, -9999)]))
-    assert worst_error_m(spots) < 1e-6
-    only(findings(terrain=spots).warnings, "skipped", "Feature 20")
+    points = layer(*shapely.points([*SPOTS, (10, 10, -9999)]))
+    assert worst_error_m(points) < 1e-6
+    only(findings(terrain=points).warnings, "skipped", "Feature 20")
 
 
 def test_contour_lines_give_the_levels_of_the_same_dem(tmp_path, lden):

@@ -115,7 +115,7 @@ def test_the_run_measures_its_own_error_unless_told_not_to(project, run):
 
 def test_a_check_that_would_outlast_its_share_of_the_run_is_cut_short(run, monkeypatch):
     project = project_at([(0, 30)], propagation={"check_error": True, "exact_step": 0.02})
-    monkeypatch.setattr(error_estimate.SelfCheck, "_budget_s", lambda check: 0 if check._costs_s else 1e-6)
+    monkeypatch.setattr(error_estimate.ErrorEstimate, "_budget_s", lambda check: 0 if check._costs_s else 1e-6)
     assert "pays for no exact receiver" in run(project).record["error"]["reason"]
 
 
