@@ -18,20 +18,15 @@ from noisemap.indicators import INDICATORS, LABELS, LDEN
 from noisemap.inputs.study import Study
 from noisemap.outputs.contours import Contours
 from noisemap.outputs.metadata import raster_name
+from noisemap.propagation.block_result import ExtraQuantity
 from noisemap.receivers.blocks import GRID, Block
-
-FILLED_SHARE = "filled_share"
-
-_TOPS = (0.05, 0.1, 0.25, 0.5)
-_COLOURS = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
-_LABELS = ("to 5 %", "to 10 %", "to 25 %", "to 50 %", "over 50 %")
 
 
 class FilledRaster:
     """Collects the shares block by block, on disk."""
 
-    def __init__(self, cells: Cells, scratch: Path) -> None:
-        self._cells, self._scratch = cells, scratch
+    def __init__(self, cells: Cells, scratch: Path, quantity: ExtraQuantity) -> None:
+        self._cells, self._scratch, self.quantity = cells, scratch, quantity
         self._blocks: list[Cells] = []
         scratch.mkdir()
 
@@ -45,12 +40,13 @@ class FilledRaster:
 
     def write(self, folder: Path, crs: CRS) -> None:
         """Write the raster and its style."""
-        with geotiff(
-            folder / f"{FILLED_SHARE}.tif", self._cells, crs, "Share of Lden filled by Harmonoise", ""
-        ) as file:
+        name, label, unit, legend = self.quantity
+        with geotiff(folder / f"{name}.tif", self._cells, crs, label, unit) as file:
             for number, cells in enumerate(self._blocks):
                 file.write(cells, np.load(self._scratch / f"{number}.npy"))
-        (folder / f"{FILLED_SHARE}.qml").write_text(raster_qml(_TOPS, _COLOURS, _LABELS), encoding="utf-8")
+        if legend:
+            tops, colours, labels = zip(*legend, strict=True)
+            (folder / f"{name}.qml").write_text(raster_qml(tops[:-1], colours, labels), encoding="utf-8")
 
 
 _WINDOW = 512  # cells a side

@@ -1,5 +1,7 @@
 """The layers of results.gpkg that hold levels at receivers, and the problems of the input."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -12,9 +14,9 @@ from noisemap.exposure.source_totals import SourceTotal
 from noisemap.exposure.tables import Exposure
 from noisemap.indicators import INDICATORS, LDEN
 from noisemap.inputs.study import RULES, USES, Study
-from noisemap.outputs import rasters
 from noisemap.outputs.metadata import level_column
 from noisemap.outputs.styles import PROBLEMS_STYLE
+from noisemap.propagation.block_result import ExtraQuantity
 from noisemap.receivers.blocks import FACADE, FLOOR, POINT, QUIET, RECEIVER_POINT, Block
 
 
@@ -32,10 +34,17 @@ def as_ids(values: np.ndarray) -> pd.Series:
 class Features:
     """Writes receivers, facades and buildings, and counts who is exposed."""
 
-    def __init__(self, study: Study, views: list[SourceTotal], package: GeoPackage, exposure: Exposure) -> None:
+    def __init__(
+        self,
+        study: Study,
+        views: list[SourceTotal],
+        package: GeoPackage,
+        exposure: Exposure,
+        quantities: Sequence[ExtraQuantity],
+    ) -> None:
         self._study, self._views, self._package, self._exposure = study, views, package, exposure
         self._points = np.full((len(study.points.places) if study.points else 0, len(views), len(INDICATORS)), np.nan)
-        self._points_filled = np.full(len(self._points), np.nan)
+        self._extras = {quantity.name: np.full(len(self._points), np.nan) for quantity in quantities}
 
     def _level_columns(self, levels: np.ndarray) -> dict[str, np.ndarray]:
         return {
@@ -44,18 +53,16 @@ class Features:
             for position, name in enumerate(INDICATORS)
         }
 
-    def _filled_column(self, shares: np.ndarray) -> dict[str, np.ndarray]:
-        return {rasters.FILLED_SHARE: shares} if self._study.project.engine == "reference" else {}
-
-    def add(self, block: Block, levels: np.ndarray, shares: np.ndarray | None = None) -> None:
-        """Write a block, whose levels are given as [spot, view, indicator]. `shares` are those that were filled."""
-        own, shares = block.points["kind"] == POINT, np.full(len(levels), np.nan) if shares is None else shares
+    def add(self, block: Block, levels: np.ndarray, extras: Mapping[str, np.ndarray]) -> None:
+        """Write a block, whose levels are given as [spot, view, indicator]."""
+        own = block.points["kind"] == POINT
         self._points[block.points["owner"][own]] = levels[own]
-        self._points_filled[block.points["owner"][own]] = shares[own]
+        for name, values in self._extras.items():
+            values[block.points["owner"][own]] = extras[name][own]
         if len(block.buildings):
-            self._add_buildings(block, levels, shares)
+            self._add_buildings(block, levels, extras)
 
-    def _add_buildings(self, block: Block, levels: np.ndarray, shares: np.ndarray) -> None:
+    def _add_buildings(self, block: Block, levels: np.ndarray, extras: Mapping[str, np.ndarray]) -> None:
         kind, buildings = block.points["kind"], block.buildings
         facades, at_facades = block.points[kind == FACADE], levels[kind == FACADE]
         ids, district, rules = (
@@ -76,7 +83,7 @@ class Features:
 
         columns = {"building": ids.array[facades["owner"]], "height": facades["height"], "length": facades["length"]}
         table = pd.DataFrame({**columns, **self._level_columns(at_facades), **people})
-        table = table.assign(**self._filled_column(shares[kind == FACADE]))
+        table = table.assign(**{name: extras[name][kind == FACADE] for name in self._extras})
         self._package.append("facades", table, as_points(facades["place"]), "Point")
         table = pd.DataFrame(
             {
@@ -97,13 +104,13 @@ class Features:
             floors = block.points[kind == FLOOR]
             columns = {"building": ids.array[floors["owner"]], "floor": floors["floor"], "height": floors["height"]}
             table = pd.DataFrame({**columns, **self._level_columns(levels[kind == FLOOR])})
-            table = table.assign(**self._filled_column(shares[kind == FLOOR]))
+            table = table.assign(**{name: extras[name][kind == FLOOR] for name in self._extras})
             self._package.append("floors", table, as_points(floors["place"]), "Point")
 
     def finish(self) -> None:
         """Write the user's receivers in their own order, with their own columns, and count the unplaced."""
         points, levels = self._study.points, self._level_columns(self._points)
-        levels |= self._filled_column(self._points_filled)
+        levels |= self._extras
         table = pd.DataFrame() if points is None else points.table.reset_index(drop=True)
         table = table.drop(columns=[name for name in table if name.casefold() == "height"])
         table.columns = pd.Index(free_names(table.columns, ["height", *levels]))
@@ -111,7 +118,7 @@ class Features:
         self._package.append("receivers", table, as_points(points.places if points else np.empty(0, complex)), "Point")
         if "buildings" not in self._package.layers:
             nothing = Block((0, 0, 0, 0), None, np.zeros(0, self._study.buildings.kind), np.zeros(0, RECEIVER_POINT))
-            self._add_buildings(nothing, self._points[:0], self._points_filled[:0])
+            self._add_buildings(nothing, self._points[:0], dict.fromkeys(self._extras, np.empty(0)))
         nowhere = np.array([len(self._exposure.districts) - 1])
         for name in self._exposure.bands if self._study.project.receivers.facades else ():
             for view in range(len(self._views)):

@@ -1,9 +1,8 @@
 """All the files of a run, written to a staging folder as the blocks come in."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gis_io.tabular.write import write_csv, write_xlsx
 from gis_io.vector.geopackage import GeoPackage, reading
@@ -17,40 +16,44 @@ from noisemap.outputs.rasters import FilledRaster, Surfaces
 from noisemap.outputs.receiver_layers import Features, write_problems
 from noisemap.outputs.report import write_report
 from noisemap.outputs.styles import write_styles
-from noisemap.receivers.blocks import Block, BlockGrid
+from noisemap.outputs.weather import write_weather
+from noisemap.propagation.block_result import BlockResult, ExtraQuantity
+from noisemap.receivers.blocks import BlockGrid
+from noisemap.weather.climate import Climate
 
 
 class Writer:
     """Takes solved blocks, and finishes the files."""
 
-    def __init__(self, blocks: BlockGrid, folder: Path) -> None:
+    def __init__(self, blocks: BlockGrid, folder: Path, quantities: Sequence[ExtraQuantity] = ()) -> None:
         self._blocks, self._study, self._folder = blocks, blocks.study, folder
         self.views = source_totals_of(blocks.study.groups.items)
         self._package, self._exposure = (
             GeoPackage(folder / "results.gpkg", blocks.study.crs),
             Exposure(blocks.study.project.exposure, blocks.study.districts, self.views),
         )
-        self._features = Features(blocks.study, self.views, self._package, self._exposure)
+        self._features = Features(blocks.study, self.views, self._package, self._exposure, quantities)
         self._surfaces = blocks.cells and Surfaces(blocks.study, blocks.cells, self.views, folder / "grid")
-        self._filled = None
-        if blocks.cells and blocks.study.project.engine == "reference":
-            self._filled = FilledRaster(blocks.cells, folder / "filled")
+        self._extras = [
+            FilledRaster(blocks.cells, folder / quantity.name, quantity) for quantity in quantities if blocks.cells
+        ]
 
-    def add(self, block: Block, energy: np.ndarray, filled: np.ndarray | None = None) -> None:
-        """Take a block's energy, by [spot, group, period], and the reference engine's share that Harmonoise filled."""
+    def add(self, result: BlockResult) -> None:
+        """Take a solved block."""
+        block, energy = result.block, result.energy
         levels = levels_db(by_source_total(energy, self.views), self._study.project.periods.hours)
-        self._features.add(block, levels, filled)
-        if self._filled and filled is not None:
-            self._filled.add(block, filled)
+        self._features.add(block, levels, result.extras)
+        for raster in self._extras:
+            raster.add(block, result.extras[raster.quantity.name])
         if self._surfaces:
             self._surfaces.add(block, levels)
 
-    def finish(self, note: str = "") -> dict[str, Any]:
-        """Write everything but the report and run.json, and return what those should say. `note` goes on the map."""
+    def finish(self, climate: Climate) -> dict[str, Any]:
+        """Write everything but the report and run.json, and return what those should say."""
         study, project, package = self._study, self._study.project, self._package
         self._features.finish()
-        if self._filled:
-            self._filled.write(self._folder, study.crs)
+        for raster in self._extras:
+            raster.write(self._folder, study.crs)
         if self._surfaces:
             self._surfaces.write(self._folder, package, self._exposure)
             if project.receivers.area is None and self._surfaces.loudest_at_border >= 55:
@@ -69,6 +72,7 @@ class Writer:
         write_scene(self._blocks, package)
         write_problems(study.problems, package)
         title = f"Lden at {project.receivers.height:g} m, {engine_name(project.engine)}. {study.crs.name}"
+        note = climate.facts.get("note", "")
         write_picture(self._folder, title, project.exposure.band_edges, f"{note} {project.credit or ''}".strip())
         totals = tables["exposure"]
         return {
@@ -76,6 +80,7 @@ class Writer:
                 {"name": view.name, "kind": view.kind, "slug": view.slug, "groups": view.groups} for view in self.views
             ],
             "population": float(totals["people"][totals["indicator"] == "lden"].sum()),
+            "weather": write_weather(climate, project, self._folder),
         }
 
     def present(self, record: dict[str, Any]) -> None:

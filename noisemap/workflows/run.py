@@ -14,10 +14,10 @@ from noisemap.config.loading import ProjectLike, default_output, load_project, r
 from noisemap.config.project import Project
 from noisemap.outputs.metadata import FORMAT, input_hashes, input_paths, read_record, versions, write_record
 from noisemap.outputs.result import Result
-from noisemap.outputs.weather import write_weather
 from noisemap.outputs.writer import Writer
 from noisemap.progress import Listener, Progress
 from noisemap.propagation.accuracy import acoustics_of, effort_for
+from noisemap.propagation.block_result import FILLED_SHARE, BlockResult
 from noisemap.propagation.cache import ArrayCache, Stores
 from noisemap.propagation.error_estimate import ErrorEstimate
 from noisemap.propagation.tiles import BlockTiles, RunContext, RunStatistics
@@ -83,7 +83,8 @@ def _map(
     study, counts = prepared.blocks.study, prepared.counts
     progress.warn(study.problems.warnings)
     folder.require_room(room_needed(counts))
-    inputs, writer = input_hashes(study.project), Writer(prepared.blocks, folder.staging)
+    quantities = [FILLED_SHARE] if study.project.engine == "reference" else []
+    inputs, writer = input_hashes(study.project), Writer(prepared.blocks, folder.staging, quantities)
     stores = Stores(folder.path, ArrayCache(folder.path / "tiles", ".tile"), Path(attenuation) if attenuation else None)
     if study.project.engine == "reference":
         from noisemap.propagation.reference.blocks import by_waves
@@ -93,8 +94,7 @@ def _map(
         statistics, facts = _by_engineering(prepared, writer, stores, workers, progress)
 
     progress.stage("write", "Writing the results")
-    written = writer.finish(prepared.climate.facts.get("note", ""))
-    weather = write_weather(prepared.climate, study.project, folder.staging)
+    written = writer.finish(prepared.climate)
     progress.warn(study.problems.warnings)
     progress.stage("done", "Done")
     record = {
@@ -107,7 +107,6 @@ def _map(
         "warnings": study.problems.warnings,
         "receivers": {name: getattr(counts, name) for name in ("grid", "points", "facades", "total")},
         **written,
-        "weather": weather,
         **facts,
         "tiles": {**asdict(statistics), "cpu_s": round(statistics.cpu_s, 3), "workers": workers.count},
         "timings": progress.timings | {"cpu_s": round(progress.timings["cpu_s"] + workers.helpers_cpu_s, 3)},
@@ -127,13 +126,13 @@ def _compute(
     while current:
         progress.advance(current.start(), computed=False)
         if finished:
-            writer.add(finished.block, finished.energy)
+            writer.add(BlockResult(finished.block, finished.energy))
         following = next(waiting, None)
         current.finish(progress.advance)
         self_check.sample(current)
         finished, current = current, following
     if finished:
-        writer.add(finished.block, finished.energy)
+        writer.add(BlockResult(finished.block, finished.energy))
 
 
 def _publish(folder: OutputFolder, record: dict[str, Any], project: Project) -> None:

@@ -14,6 +14,7 @@ from noisemap.indicators import lden_weights
 from noisemap.outputs.writer import Writer
 from noisemap.progress import Listener, Progress, duration
 from noisemap.propagation.accuracy import for_waves
+from noisemap.propagation.block_result import FILLED_SHARE, BlockResult
 from noisemap.propagation.cache import Stores
 from noisemap.propagation.reference.pe_cache import FOLDER, PeCache, RunAssignment
 from noisemap.propagation.reference.pe_run import FAILED, HIGH_BANDS, SOLVED_BY, STEEP, WEAK, PeRun
@@ -205,7 +206,7 @@ def by_waves(
     for key in blocks.keys:
         tiles = WaveTiles(context, blocks.block(key), pe_cache, pace)
         tiles.solve()
-        writer.add(tiles.block, tiles.energy, shares.add(tiles.by_solver))
+        writer.add(BlockResult(tiles.block, tiles.energy, {FILLED_SHARE.name: shares.add(tiles.by_solver)}))
     for warning in shares.warnings(pe_cache.failures):
         study.problems.add("warning", "", warning)
     context.statistics.cpu_s += pe_cache.cpu_s
