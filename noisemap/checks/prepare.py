@@ -10,13 +10,13 @@ from gis_io.errors import InputError
 from gis_io.output_folder import OutputFolder
 from gis_io.problems import Problems
 from gis_io.vector.geopackage import GeoPackage
+from gis_io.vector.problem_layer import write_problems
 from noisemap.checks.receivers import Counts, check_receivers
 from noisemap.checks.settings import check_settings
 from noisemap.checks.sources import check_sources
 from noisemap.config.project import Project
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import Study
-from noisemap.outputs.receiver_layers import write_problems
 from noisemap.receivers.blocks import BlockGrid
 from noisemap.weather.load import Climate, Place, climate_of, place_of
 

@@ -1,4 +1,4 @@
-"""The layers of results.gpkg that hold levels at receivers, and the problems of the input."""
+"""The layers of results.gpkg that hold levels at receivers."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from gis_io.geometry import as_points
-from gis_io.problems import Problems
-from gis_io.qgis_styles import save_styles
 from gis_io.vector.geopackage import GeoPackage, free_names
 from noisemap.exposure.assignment import QUIET_DB, extreme, rules_of
 from noisemap.exposure.source_totals import SourceTotal
@@ -15,7 +13,6 @@ from noisemap.exposure.tables import Exposure
 from noisemap.indicators import INDICATORS, LDEN
 from noisemap.inputs.study import RULES, USES, Study
 from noisemap.outputs.metadata import level_column
-from noisemap.outputs.styles import PROBLEMS_STYLE
 from noisemap.propagation.block_result import ExtraQuantity
 from noisemap.receivers.blocks import FACADE, FLOOR, POINT, QUIET, RECEIVER_POINT, Block
 
@@ -125,11 +122,3 @@ class Features:
                 for quantity in ("people", "dwellings"):
                     count = sum(getattr(someone, quantity) for someone in self._study.unplaced)
                     self._exposure.add(quantity, name, view, nowhere, np.array([np.nan]), float(count))
-
-
-def write_problems(problems: Problems, package: GeoPackage) -> None:
-    """Write one point for each problem of each feature."""
-    table = problems.table()
-    places = table.pop("place").to_numpy(complex)
-    package.append("input_problems", table.astype("string"), as_points(places), "Point")
-    save_styles(package.path, [PROBLEMS_STYLE])

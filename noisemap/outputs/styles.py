@@ -6,6 +6,7 @@ from typing import Any
 
 from gis_io.qgis_styles import Rule, Style, Symbol, literal, raster_qml, save_styles
 from gis_io.vector.geopackage import reading
+from gis_io.vector.problem_layer import PROBLEMS_STYLE
 from noisemap.exposure.bands import TOP_DB, Bands
 from noisemap.indicators import LABELS
 from noisemap.outputs import palette
@@ -26,16 +27,6 @@ _PLAIN_SYMBOLS = {
     "other_buildings": Symbol("fill", palette.BUILDING, 0.15, _DARK),
     "districts": Symbol("fill", None, 0.5, _DARK),
 }
-_SEVERITIES = {"error": "#d7191c", "warning": "#fdae61", "skipped": "#7b3294", "repaired": "#2c7bb6"}
-
-PROBLEMS_STYLE = Style(
-    "input_problems",
-    "severity",
-    [
-        Rule(name, f"severity = {literal(name)}", Symbol("marker", colour, 4.0, "#ffffff", "triangle"))
-        for name, colour in _SEVERITIES.items()
-    ],
-)
 
 
 def _level_rules(column: str, symbol: Symbol, band_edges: str) -> list[Rule]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gis_io.tabular.write import write_csv, write_xlsx
 from gis_io.vector.geopackage import GeoPackage, reading
+from gis_io.vector.problem_layer import write_problems
 from noisemap.exposure.source_totals import by_source_total, source_totals_of
 from noisemap.exposure.tables import Exposure
 from noisemap.indicators import levels_db
@@ -13,7 +14,7 @@ from noisemap.outputs.input_layers import write_scene
 from noisemap.outputs.map_plot import write_picture
 from noisemap.outputs.metadata import engine_name
 from noisemap.outputs.rasters import FilledRaster, Surfaces
-from noisemap.outputs.receiver_layers import Features, write_problems
+from noisemap.outputs.receiver_layers import Features
 from noisemap.outputs.report import write_report
 from noisemap.outputs.styles import write_styles
 from noisemap.outputs.weather import write_weather
