@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from engine.impedance import MATERIALS, Absorber
-from engine.reference.bem.mesh import Outline
+from engine.reference.bem.mesh import Mesher
 from engine.reference.solvers import BAND_TONES, solve
 from engine.section import Mirror, Screen, Section
 from engine.section.outlines import boundary
@@ -56,7 +56,7 @@ def jobs() -> list[tuple[str, Callable[[], object], int]]:
     screened = replace(FLAT, screens=(Screen(30, 6),), weather=LogLinear(0.4, 0.04))
     found.append(("`reference`, a 6 m screen, a = 0.4, b = 0.04", lambda: solve(screened), 3))
     tone = replace(screened, weather=LogLinear(), tones=(4000,))
-    elements = len(Outline(boundary(tone), 0.75j, 340 / 4000, 2).mesh(np.zeros(0)).elements)
+    elements = len(Mesher(boundary(tone), 0.75j, 340 / 4000, 2).mesh(np.zeros(0)).elements)
     found.append((f"`bem`, one frequency, {elements:,} elements over grass", lambda: solve(tone, "bem"), 5))
     road = replace(FLAT, x=(0, 40, 300), z=(0, 0, 0), ground=(ROAD, GRASS), source_height=0.05, reflections=0)
     road = replace(road, screens=(Screen(42, 4),), mirrors=(Mirror(15, 4, Absorber(0.1)),))

@@ -32,11 +32,6 @@ def octaves_to_thirds(power: np.ndarray) -> np.ndarray:
     return thirds
 
 
-def thirds_to_octaves(power: np.ndarray) -> np.ndarray:
-    """Sum the power of the thirds from 50 Hz up (last axis) into eight octaves."""
-    return power[..., 3:].reshape(*power.shape[:-1], 8, 3).sum(axis=-1)
-
-
 def decibels(energy: np.ndarray) -> np.ndarray:
     """Return 10 lg(energy), and NaN where there is no energy."""
     return 10 * np.log10(np.where(energy > 0, energy, np.nan))

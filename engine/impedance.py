@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.bands import SOUND_SPEED_M_S
+from engine.bands import OCTAVES_HZ, SOUND_SPEED_M_S
 
 AIR_DENSITY_KG_M3 = 1.2
 _PRANDTL = 0.71
@@ -53,6 +53,18 @@ class Absorber(Material):
     def admittance(self, frequencies_hz: ArrayLike) -> np.ndarray:
         reflection = math.sqrt(1 - self.alpha)
         return np.full(np.shape(frequencies_hz), (1 - reflection) / (1 + reflection), complex)
+
+
+@dataclass(frozen=True)
+class OctaveAbsorber(Material):
+    """A surface known only by its absorption at normal incidence in each octave."""
+
+    alpha: tuple[float, ...]
+
+    def admittance(self, frequencies_hz: ArrayLike) -> np.ndarray:
+        octave = np.searchsorted(OCTAVES_HZ[:-1] * 10**0.15, np.asarray(frequencies_hz))
+        reflection = np.sqrt(1 - np.array(self.alpha))[octave]
+        return (1 - reflection) / (1 + reflection) + 0j
 
 
 class Porous(Material):

@@ -8,12 +8,12 @@ import numpy as np
 
 from engine.bands import SOUND_SPEED_M_S
 from engine.impedance import RIGID
-from engine.reference.bem.solver import LIFT_M, BoundaryScene
-from engine.reference.pe.marching import Inflow, Scheme
-from engine.reference.pe.solver import ParabolicScene
+from engine.reference.bem.solver import LIFT_M, BemScene
+from engine.reference.pe.marching import PeScheme, StartingField
+from engine.reference.pe.solver import PeScene
 from engine.reference.ray.solver import RayScene
 from engine.reference.simplify import (
-    Simplified,
+    SimplifiedSection,
     end_of_source_region,
     is_outer,
     simplify,
@@ -21,13 +21,13 @@ from engine.reference.simplify import (
     without_reflectors,
 )
 from engine.section import Section
-from engine.section.outlines import Line, with_ground
+from engine.section.outlines import Polyline, with_ground
 from engine.section.solution import free_field
 from engine.sound_speed import SoundSpeedProfile
 
 Near = Literal["bem", "ray"]
 #: The march that takes over from another solver, and that `reference` uses.
-BEST_MARCH = Scheme("cnpe", exact_edges=True)
+BEST_MARCH = PeScheme("cnpe", exact_edges=True)
 #: Less relief than this in a source region does not alter what a barrier's top or material gains.
 _NEARLY_LEVEL_M = 0.5
 
@@ -49,7 +49,7 @@ class SolverRequest:
 
 
 @dataclass(frozen=True)
-class Method:
+class BandSolver:
     """A way to solve a job, for the bands up to `highest_hz` whose boundary elements stay within `budget`."""
 
     name: str
@@ -61,23 +61,25 @@ class Method:
     #: Why it is used, and what it approximates.
     note: str = ""
     warnings: Sequence[str] = ()
+    #: Whether one of the warnings is that the path is too steep for a parabolic equation.
+    too_steep: bool = False
 
 
 def _mean(energy: Callable[[float], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
     return lambda tones: np.mean([energy(tone) for tone in tones], axis=0)
 
 
-def marched(scene: ParabolicScene, name: str, steepest_deg: float) -> Method:
+def marched(scene: PeScene, name: str, steepest_deg: float) -> BandSolver:
     """Return a parabolic equation on its own. Receivers whose paths are steeper than it can follow get NaN."""
-    reachable = np.where(np.degrees(scene.courses[0].elevations) > steepest_deg, np.nan, 1.0)
-    return Method(name, _mean(lambda tone: scene.energy(tone) * reachable))
+    reachable = np.where(np.degrees(scene.geometries[0].elevations) > steepest_deg, np.nan, 1.0)
+    return BandSolver(name, _mean(lambda tone: scene.energy(tone) * reachable))
 
 
-def boundary_elements(job: SolverRequest) -> Method:
+def boundary_elements(request: SolverRequest) -> BandSolver:
     """Return the BEM for a line source, or for a point source by the 2.5D transform."""
-    section, scene = job.section, BoundaryScene(job.section, job.receivers)
+    section, scene = request.section, BemScene(request.section, request.receivers)
     if section.source != "point" and not section.angle:
-        return Method("bem", _mean(lambda tone: abs(scene.line_source(tone)[None]) ** 2), scene.elements)
+        return BandSolver("bem", _mean(lambda tone: abs(scene.line_source(tone)[None]) ** 2), scene.elements)
     warnings: list[str] = []
 
     def energy(tone: float) -> np.ndarray:
@@ -86,48 +88,48 @@ def boundary_elements(job: SolverRequest) -> Method:
             warnings.append(f"The 2.5D transform did not converge at {tone:.0f} Hz.")
         return abs(pressure[None]) ** 2
 
-    return Method("bem 2.5D", _mean(energy), scene.elements, warnings=warnings)
+    return BandSolver("bem 2.5D", _mean(energy), scene.elements, warnings=warnings)
 
 
 def _ray_warnings(scene: RayScene) -> list[str]:
     return ["Between faces that look at each other, RAY can be several dB off; 'bem' is not."] if scene.echoes else []
 
 
-def rays(job: SolverRequest) -> Method:
+def rays(request: SolverRequest) -> BandSolver:
     """Return RAY on its own."""
-    section = job.section
-    paths, line = job.receivers - complex(*section.source_point), section.source == "line"
+    section = request.section
+    paths, line = request.receivers - complex(*section.source_point), section.source == "line"
     offsets = paths.real * np.tan(np.radians(section.angle))
     scene = RayScene(section)
-    pressure = scene.to(job.receivers, None if line else offsets)
+    pressure = scene.to(request.receivers, None if line else offsets)
 
     def energy(tones: np.ndarray) -> np.ndarray:
         free = free_field(2 * np.pi * tones[:, None] / SOUND_SPEED_M_S, np.hypot(abs(paths), offsets), line)
         return np.mean(abs(pressure(tones) / free) ** 2, axis=0)[None]
 
-    return Method("ray", energy, warnings=_ray_warnings(scene))
+    return BandSolver("ray", energy, warnings=_ray_warnings(scene))
 
 
-def coupled(job: SolverRequest, near: Near, region: Section, end: float) -> Method:
+def coupled(request: SolverRequest, near: Near, region: Section, end: float) -> BandSolver:
     """Return BEM or RAY in the still air of a source region, as the starting field of a march from x = `end`."""
-    section, inside = job.section, job.receivers.real <= end
-    scene = BoundaryScene(region, job.receivers[inside]) if near == "bem" else RayScene(region)
-    distances = abs(job.receivers[inside] - complex(*section.source_point))
+    section, inside = request.section, request.receivers.real <= end
+    scene = BemScene(region, request.receivers[inside]) if near == "bem" else RayScene(region)
+    distances = abs(request.receivers[inside] - complex(*section.source_point))
     beyond = None
     if not inside.all():
         rest = replace(simplify(without_reflectors(section)).section, source="line", reflections=0, mirrors=())
-        beyond = ParabolicScene(rest, job.receivers[~inside], job.weathers, BEST_MARCH)
+        beyond = PeScene(rest, request.receivers[~inside], request.weathers, BEST_MARCH)
 
     def energy(tone: float) -> np.ndarray:
-        field, result = scene.field(tone), np.empty((len(job.weathers), len(inside)))
+        field, result = scene.field(tone), np.empty((len(request.weathers), len(inside)))
         if inside.any():
             free = free_field(2 * np.pi * tone / SOUND_SPEED_M_S, distances, line=True)
-            result[:, inside] = abs(field(job.receivers[inside] + LIFT_M) / free) ** 2
+            result[:, inside] = abs(field(request.receivers[inside] + LIFT_M) / free) ** 2
         if beyond:
-            result[:, ~inside] = beyond.energy(tone, Inflow(end, field))
+            result[:, ~inside] = beyond.energy(tone, StartingField(end, field))
         return result
 
-    method = Method(f"{near}+cnpe" if beyond else near, _mean(energy))
+    method = BandSolver(f"{near}+cnpe" if beyond else near, _mean(energy))
     if isinstance(scene, RayScene):
         return replace(method, warnings=_ray_warnings(scene))
     return replace(method, elements=scene.elements)
@@ -137,7 +139,7 @@ def _on_level_ground(region: Section) -> Section:
     """Return the screens of a region on an endless plane of the ground at the source, which needs no elements."""
     level = min(region.z)
     screens = [replace(s, height=s.height + float(region.elevation(s.x)) - level) for s in region.screens]
-    flat = with_ground(region, Line(np.array([region.x[0], region.x[-1]]) + 1j * level, region.ground[:1]))
+    flat = with_ground(region, Polyline(np.array([region.x[0], region.x[-1]]) + 1j * level, region.ground[:1]))
     return replace(flat, screens=tuple(screens))
 
 
@@ -150,21 +152,21 @@ def _as_marched(section: Section) -> Section:
     )
 
 
-def corrected(job: SolverRequest, simple: Simplified, march: Method, near: Near) -> Method:
+def corrected(request: SolverRequest, simple: SimplifiedSection, march: BandSolver, near: Near) -> BandSolver:
     """Return a march over the simplified section, times the effect of the true shapes (the report's 4.5).
 
     That effect is the ratio of two coupled solutions, with the true shapes and with their stand-ins. Both have the
     true weather outside the source region, so that the sound leaves the barrier at the right angles.
     """
-    pair = [replace(job.section, turbulence=0.0), _as_marched(simple.section)]
-    if all(job.section.x[0] < x < job.section.x[-1] for x in simple.altered):
+    pair = [replace(request.section, turbulence=0.0), _as_marched(simple.section)]
+    if all(request.section.x[0] < x < request.section.x[-1] for x in simple.altered):
         pair = [without_reflectors(section) for section in pair]
     end = end_of_source_region(pair[0], max(simple.altered))
     regions = [source_region(section, end) for section in pair]
     if not pair[0].obstacles and pair[0].x == pair[1].x and np.ptp(regions[0].z) < _NEARLY_LEVEL_M:
         regions = [_on_level_ground(region) for region in regions]
-    true, plain = (coupled(job.on(pair[0]), near, region, end) for region in regions)
-    return Method(
+    true, plain = (coupled(request.on(pair[0]), near, region, end) for region in regions)
+    return BandSolver(
         f"{march.name} with a {near} correction",
         lambda tones: march.energy(tones) * true.energy(tones) / plain.energy(tones),
         true.elements,

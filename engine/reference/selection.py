@@ -10,10 +10,10 @@ import numpy as np
 
 from engine.reference import coupling
 from engine.reference.bem.solver import most_elements
-from engine.reference.coupling import BEST_MARCH, Method, Near, SolverRequest
-from engine.reference.pe.marching import Scheme
-from engine.reference.pe.solver import ParabolicScene
-from engine.reference.simplify import Simplified, end_of_source_region, has_reflectors, simplify, source_region
+from engine.reference.coupling import BEST_MARCH, BandSolver, Near, SolverRequest
+from engine.reference.pe.marching import PeScheme
+from engine.reference.pe.solver import PeScene
+from engine.reference.simplify import SimplifiedSection, end_of_source_region, has_reflectors, simplify, source_region
 from engine.section import MAX_REFLECTIONS, UnsuitableError, refuse
 from engine.section.outlines import body_outlines, ground_line, nearly_rigid
 from engine.sound_speed import SpeedField
@@ -40,21 +40,21 @@ class Budget:
     needed: int = 4000
 
 
-def _facing(job: SolverRequest) -> SolverRequest:
+def _facing(request: SolverRequest) -> SolverRequest:
     """Return the job in the two-dimensional approximation of an oblique path."""
-    section = job.section
-    x = section.x[0] + (job.receivers.real - section.x[0]) / np.cos(np.radians(section.angle))
+    section = request.section
+    x = section.x[0] + (request.receivers.real - section.x[0]) / np.cos(np.radians(section.angle))
     turned = section.along_path()
-    weathers = [turned.weather if weather is section.weather else weather for weather in job.weathers]
-    return SolverRequest(turned, np.minimum(x, turned.x[-1]) + 1j * job.receivers.imag, weathers)
+    weathers = [turned.weather if weather is section.weather else weather for weather in request.weathers]
+    return SolverRequest(turned, np.minimum(x, turned.x[-1]) + 1j * request.receivers.imag, weathers)
 
 
-def _scene(job: SolverRequest, simple: Simplified, scheme: Scheme) -> ParabolicScene:
-    scene = ParabolicScene(simple.section, job.receivers, job.weathers, scheme)
-    refuse(job.section.length > _LONGEST_M, f"it is longer than {_LONGEST_M} m (lengths are in metres)")
-    refuse(scene.courses[0].ceiling > _TALLEST_M, f"it is taller than {_TALLEST_M} m (lengths are in metres)")
-    if any(isinstance(weather, SpeedField) for weather in job.weathers):
-        refuse(len(job.weathers) > 1, "a sound speed field must be solved on its own")
+def _scene(request: SolverRequest, simple: SimplifiedSection, scheme: PeScheme) -> PeScene:
+    scene = PeScene(simple.section, request.receivers, request.weathers, scheme)
+    refuse(request.section.length > _LONGEST_M, f"it is longer than {_LONGEST_M} m (lengths are in metres)")
+    refuse(scene.geometries[0].ceiling > _TALLEST_M, f"it is taller than {_TALLEST_M} m (lengths are in metres)")
+    if any(isinstance(weather, SpeedField) for weather in request.weathers):
+        refuse(len(request.weathers) > 1, "a sound speed field must be solved on its own")
         refuse(
             has_reflectors(simple.section) or bool(simple.section.mirrors),
             "it has both reflections and a sound speed field",
@@ -62,17 +62,17 @@ def _scene(job: SolverRequest, simple: Simplified, scheme: Scheme) -> ParabolicS
     return scene
 
 
-def _steepest_deg(scene: ParabolicScene) -> float:
+def _steepest_deg(scene: PeScene) -> float:
     """Return the steepest path to the farthest receiver, or to the lowest of them."""
-    course = scene.courses[0]
-    return float(np.degrees(course.elevations[np.lexsort((-course.receivers.imag, course.receivers.real))[-1]]))
+    geometry = scene.geometries[0]
+    return float(np.degrees(geometry.elevations[np.lexsort((-geometry.receivers.imag, geometry.receivers.real))[-1]]))
 
 
-def _march_note(simple: Simplified, scene: ParabolicScene) -> str:
+def _march_note(simple: SimplifiedSection, scene: PeScene) -> str:
     notes = []
     if scene.planes[1:]:
         notes.append(f"Reflections up to order {scene.planes[-1].order} are added with their phases.")
-    walls = scene.courses[0].walls
+    walls = scene.geometries[0].walls
     if any(a.top > a.after and b.top > b.before for a, b in pairwise(walls)):
         notes.append("Echoes between walls that both stand between the source and the receiver are left out.")
     line = ground_line(simple.section)
@@ -81,94 +81,102 @@ def _march_note(simple: Simplified, scene: ParabolicScene) -> str:
     return " ".join(notes)
 
 
-def _echo_warnings(job: SolverRequest, scene: ParabolicScene) -> list[str]:
+def _echo_warnings(request: SolverRequest, scene: PeScene) -> list[str]:
     """Return a warning if all orders of reflection are wanted, and nothing makes the highest ones die away."""
-    mirrors = scene.courses[-1].section.mirrors
-    wanted = job.section.reflections in (None, MAX_REFLECTIONS) and len(mirrors) > 2
+    mirrors = scene.geometries[-1].section.mirrors
+    wanted = request.section.reflections in (None, MAX_REFLECTIONS) and len(mirrors) > 2
     if wanted and all(nearly_rigid(mirror.material) for mirror in mirrors):
         return [f"Between rigid walls the echoes outlast order {len(mirrors)}, which can cost 3 dB in a band."]
     return []
 
 
-def march(job: SolverRequest, stepper: Stepper) -> list[Method]:
+def march(request: SolverRequest, stepper: Stepper) -> list[BandSolver]:
     """Return one parabolic equation, corrected by the BEM for the tops and materials of barriers."""
-    job = _facing(job)
-    simple = simplify(job.section)
+    request = _facing(request)
+    simple = simplify(request.section)
     refuse(simple.reshaped, "it has a slope above 30 degrees, a tilted screen or an obstacle that is not upright")
-    scene = _scene(job, simple, Scheme(stepper, exact_edges=not job.section.kirchhoff))
+    scene = _scene(request, simple, PeScheme(stepper, exact_edges=not request.section.kirchhoff))
     steepest, limit = _steepest_deg(scene), STEEPEST_DEG[stepper]
     refuse(steepest > limit, f"the sound travels at {steepest:.0f} degrees, and this solver holds up to {limit}")
-    rotated = stepper != "gtpe" and scene.courses[0].steepest > 1e-6
+    rotated = stepper != "gtpe" and scene.geometries[0].steepest > 1e-6
     method = coupling.marched(scene, f"rotated {stepper}" if rotated else stepper, limit)
     if simple.altered:
-        method = replace(coupling.corrected(job, simple, method, "bem"), budget=most_elements())
-    warnings = _echo_warnings(job, scene)
-    if scene.courses[0].walls or scene.courses[-1].section.mirrors:
-        if job.section.kirchhoff:
+        method = replace(coupling.corrected(request, simple, method, "bem"), budget=most_elements())
+    warnings = _echo_warnings(request, scene)
+    if scene.geometries[0].walls or scene.geometries[-1].section.mirrors:
+        if request.section.kirchhoff:
             warnings.append("Walls are in the Kirchhoff approximation, which can be several dB off in their shadow.")
         elif stepper == "gtpe":
             warnings.append("The GTPE leaves out the steep waves at a wall, which can cost 2 dB; 'reference' does not.")
     return [replace(method, note=_march_note(simple, scene), warnings=warnings)]
 
 
-def _refuse_weather(job: SolverRequest) -> None:
-    refuse(not job.still, "it has refraction or turbulence, and this solver needs still air")
-    refuse(bool(job.section.mirrors), "it is unfolded")
+def _refuse_weather(request: SolverRequest) -> None:
+    refuse(not request.still, "it has refraction or turbulence, and this solver needs still air")
+    refuse(bool(request.section.mirrors), "it is unfolded")
 
 
-def _echo_note(job: SolverRequest) -> str:
-    limited = has_reflectors(job.section) and job.section.reflections not in (None, MAX_REFLECTIONS)
+def _echo_note(request: SolverRequest) -> str:
+    limited = has_reflectors(request.section) and request.section.reflections not in (None, MAX_REFLECTIONS)
     return "The BEM holds reflections of every order, whatever 'reflections' says." if limited else ""
 
 
-def bem(job: SolverRequest) -> list[Method]:
+def bem(request: SolverRequest) -> list[BandSolver]:
     """Return the BEM on its own."""
-    _refuse_weather(job)
-    return [replace(coupling.boundary_elements(job), budget=most_elements(), note=_echo_note(job))]
+    _refuse_weather(request)
+    return [replace(coupling.boundary_elements(request), budget=most_elements(), note=_echo_note(request))]
 
 
-def ray(job: SolverRequest) -> list[Method]:
+def ray(request: SolverRequest) -> list[BandSolver]:
     """Return RAY on its own."""
-    _refuse_weather(job)
-    return [coupling.rays(job)]
+    _refuse_weather(request)
+    return [coupling.rays(request)]
 
 
-def _coupled(job: SolverRequest, near: Near, last_x: float) -> Method:
-    end = end_of_source_region(job.section, last_x)
-    method = coupling.coupled(job, near, source_region(job.section, end), end)
+def _coupled(request: SolverRequest, near: Near, last_x: float) -> BandSolver:
+    end = end_of_source_region(request.section, last_x)
+    method = coupling.coupled(request, near, source_region(request.section, end), end)
     return replace(method, note=f"The march takes over at x = {end:.1f} m." if np.isfinite(end) else "")
 
 
-def _last_body(job: SolverRequest, simple: Simplified) -> float:
+def _last_body(request: SolverRequest, simple: SimplifiedSection) -> float:
     """Return the x of the last thing that stands on the ground, or is too steep to march over."""
-    walls = _scene(job, replace(simple, section=replace(simple.section, reflections=0)), BEST_MARCH).courses[0].walls
-    bodies = (body.points.real.max() for body in body_outlines(job.section))
-    return max([job.section.x[0], *simple.altered, *bodies, *(wall.x for wall in walls)])
-
-
-def coupled(job: SolverRequest, near: Near) -> list[Method]:
-    """Return BEM or RAY over all the bodies, and a march from there on."""
-    job = _facing(job)
-    refuse(bool(job.section.mirrors), "it is unfolded")
-    refuse(job.section.source == "point" and has_reflectors(job.section), "it has reflections of a point source")
-    last = _last_body(job, simplify(job.section))
-    length = min(end_of_source_region(job.section, last), job.section.x[-1]) - job.section.x[0]
-    refuse(not job.still and length == job.section.length, "no room is left for a march to carry its weather")
-    neglected = (
-        [] if job.still or length < _SHORT_REGION_M else [f"The weather is neglected over the first {length:.0f} m."]
+    walls = (
+        _scene(request, replace(simple, section=replace(simple.section, reflections=0)), BEST_MARCH).geometries[0].walls
     )
-    method = _coupled(job, near, last)
-    note = f"{method.note} {_echo_note(job) if near == 'bem' else ''}".strip()
+    bodies = (body.points.real.max() for body in body_outlines(request.section))
+    return max([request.section.x[0], *simple.altered, *bodies, *(wall.x for wall in walls)])
+
+
+def coupled(request: SolverRequest, near: Near) -> list[BandSolver]:
+    """Return BEM or RAY over all the bodies, and a march from there on."""
+    request = _facing(request)
+    refuse(bool(request.section.mirrors), "it is unfolded")
+    refuse(
+        request.section.source == "point" and has_reflectors(request.section), "it has reflections of a point source"
+    )
+    last = _last_body(request, simplify(request.section))
+    length = min(end_of_source_region(request.section, last), request.section.x[-1]) - request.section.x[0]
+    refuse(not request.still and length == request.section.length, "no room is left for a march to carry its weather")
+    neglected = (
+        []
+        if request.still or length < _SHORT_REGION_M
+        else [f"The weather is neglected over the first {length:.0f} m."]
+    )
+    method = _coupled(request, near, last)
+    note = f"{method.note} {_echo_note(request) if near == 'bem' else ''}".strip()
     return [replace(method, budget=most_elements(), note=note, warnings=[*method.warnings, *neglected])]
 
 
-def _in_still_air(job: SolverRequest, simple: Simplified, scene: ParabolicScene, budget: Budget) -> Iterator[Method]:
+def _in_still_air(
+    request: SolverRequest, simple: SimplifiedSection, scene: PeScene, budget: Budget
+) -> Iterator[BandSolver]:
     """Yield the methods that are more exact than a march where there is no refraction."""
-    section, course = job.section, scene.courses[0]
-    walls = course.walls
-    if course.open and not scene.planes[1:] and not simple.altered and _steepest_deg(scene) > STEEPEST_DEG["cnpe"]:
+    section, geometry = request.section, scene.geometries[0]
+    walls = geometry.walls
+    if geometry.open and not scene.planes[1:] and not simple.altered and _steepest_deg(scene) > STEEPEST_DEG["cnpe"]:
         with suppress(UnsuitableError):
-            yield replace(coupling.rays(job), note="The path is steep, over plain ground in still air.")
+            yield replace(coupling.rays(request), note="The path is steep, over plain ground in still air.")
     echoing = len(walls) + has_reflectors(section) > 1
     # The BEM cannot count reflections, nor spread them as from a point.
     if (echoing or scene.planes[1:]) and (
@@ -176,66 +184,75 @@ def _in_still_air(job: SolverRequest, simple: Simplified, scene: ParabolicScene,
     ):
         return
     steps = any(wall.before != wall.after for wall in walls)
-    if not (simple.altered or echoing or steps or course.steepest > 1e-6):
+    if not (simple.altered or echoing or steps or geometry.steepest > 1e-6):
         return
     most = budget.needed if simple.altered else budget.preferred
     why = "In still air it is exact for any shape, with a line source."
     yield replace(
-        coupling.boundary_elements(job.on(replace(section, source="line"))), budget=budget.preferred, note=why
+        coupling.boundary_elements(request.on(replace(section, source="line"))), budget=budget.preferred, note=why
     )
     if simple.altered or walls:
         last = max([*simple.altered, walls[0].x if walls else section.x[0]])
-        near = _coupled(job, "bem", last if simple.altered and not echoing else _last_body(job, simple))
+        near = _coupled(request, "bem", last if simple.altered and not echoing else _last_body(request, simple))
         yield replace(near, budget=most, note=f"{why} {near.note}".strip())
 
 
-def _best_march(scene: ParabolicScene) -> Method:
+def _best_march(scene: PeScene) -> BandSolver:
     """Return the CNPE with exact edges."""
-    course, limit = scene.courses[0], max(STEEPEST_DEG["reference"], _steepest_deg(scene))
-    if course.steepest < 1e-6:
-        why = "The ground is level" + (", and the walls are upright." if course.walls else ".")
+    geometry, limit = scene.geometries[0], max(STEEPEST_DEG["reference"], _steepest_deg(scene))
+    if geometry.steepest < 1e-6:
+        why = "The ground is level" + (", and the walls are upright." if geometry.walls else ".")
         return replace(coupling.marched(scene, "cnpe", limit), note=why)
     return replace(coupling.marched(scene, "rotated cnpe", limit), note="No slope is above 30 degrees.")
 
 
-def _over_smooth_hills(job: SolverRequest, simple: Simplified, scene: ParabolicScene) -> Iterator[Method]:
-    course = scene.courses[0]
-    turns = abs(np.diff(np.angle(course.pieces[0].line.steps)))
-    plain = not (simple.altered or course.walls or scene.planes[1:] or job.section.mirrors)
-    if plain and turns.size and 1e-6 < turns.max() < np.radians(5) and np.degrees(course.elevations.max()) < 20:
-        hills = coupling.marched(_scene(job, simple, Scheme("gtpe")), "gtpe", STEEPEST_DEG["gtpe"])
+def _over_smooth_hills(request: SolverRequest, simple: SimplifiedSection, scene: PeScene) -> Iterator[BandSolver]:
+    geometry = scene.geometries[0]
+    turns = abs(np.diff(np.angle(geometry.intervals[0].line.steps)))
+    plain = not (simple.altered or geometry.walls or scene.planes[1:] or request.section.mirrors)
+    if plain and turns.size and 1e-6 < turns.max() < np.radians(5) and np.degrees(geometry.elevations.max()) < 20:
+        hills = coupling.marched(_scene(request, simple, PeScheme("gtpe")), "gtpe", STEEPEST_DEG["gtpe"])
         yield replace(hills, highest_hz=_GTPE_UP_TO_HZ, note="The hills are smooth, with no slope above 30 degrees.")
 
 
-def reference(job: SolverRequest, budget: Budget) -> Iterator[Method]:
+def reference(request: SolverRequest, budget: Budget) -> Iterator[BandSolver]:
     """Yield methods in order of preference. Each band takes the first that it fits."""
-    section = job.section
+    section = request.section
     if (
         section.angle
-        and job.still
-        and len(job.receivers) == 1
+        and request.still
+        and len(request.receivers) == 1
         and section.bodies
         and not (section.mirrors or has_reflectors(section))
     ):
         # The transform solves some thirty problems for each tone.
         why = "The path is oblique, and in still air the transform is exact."
-        yield replace(coupling.boundary_elements(job), budget=budget.preferred / 5, note=why)
-    job = _facing(job)
-    simple = simplify(job.section)
-    scene = _scene(job, simple, BEST_MARCH)
-    if job.still and not job.section.mirrors:
-        yield from _in_still_air(job, simple, scene, budget)
-    yield from _over_smooth_hills(job, simple, scene)
+        yield replace(coupling.boundary_elements(request), budget=budget.preferred / 5, note=why)
+    request = _facing(request)
+    simple = simplify(request.section)
+    scene = _scene(request, simple, BEST_MARCH)
+    if request.still and not request.section.mirrors:
+        yield from _in_still_air(request, simple, scene, budget)
+    yield from _over_smooth_hills(request, simple, scene)
     best, steepest = _best_march(scene), _steepest_deg(scene)
-    warnings = _echo_warnings(job, scene)
-    if steepest > STEEPEST_DEG["reference"]:
+    warnings = _echo_warnings(request, scene)
+    too_steep = steepest > STEEPEST_DEG["reference"]
+    if too_steep:
         warnings.append(f"The sound travels at {steepest:.0f} degrees, too steeply for a march.")
     if simple.altered:
         why = "The march passes upright stand-ins, and is corrected for the true shapes. "
         why += _march_note(simple, scene)
         for near in ("bem", "ray"):
             with suppress(UnsuitableError):
-                method = coupling.corrected(job, simple, best, near)
-                yield replace(method, budget=budget.needed, note=why.strip(), warnings=[*method.warnings, *warnings])
+                method = coupling.corrected(request, simple, best, near)
+                yield replace(
+                    method,
+                    budget=budget.needed,
+                    note=why.strip(),
+                    warnings=[*method.warnings, *warnings],
+                    too_steep=too_steep,
+                )
         warnings = [*warnings, "The shapes take too many boundary elements, so upright rigid ones stand in for them."]
-    yield replace(best, note=f"{best.note} {_march_note(simple, scene)}".strip(), warnings=warnings)
+    yield replace(
+        best, note=f"{best.note} {_march_note(simple, scene)}".strip(), warnings=warnings, too_steep=too_steep
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from engine.section import Obstacle, Screen, Section, UnsuitableError
 from engine.section.outlines import (
     STEEP,
-    Line,
+    Polyline,
     body_outlines,
     ground_line,
     nearly_rigid,
@@ -24,7 +24,7 @@ BEHIND_M = 2.0
 
 
 @dataclass(frozen=True)
-class Simplified:
+class SimplifiedSection:
     """A section's stand-in, and what it has lost."""
 
     section: Section
@@ -54,7 +54,7 @@ def without_reflectors(section: Section) -> Section:
     )
 
 
-def _steep(line: Line) -> np.ndarray:
+def _steep(line: Polyline) -> np.ndarray:
     """Return +1 or -1 for each segment that rises or falls too steeply to march along, and is no wall."""
     return np.sign(line.steps.imag) * (abs(line.steps.imag) > STEEP * line.steps.real) * ~line.walls
 
@@ -73,7 +73,7 @@ def _steep_as_steps(section: Section) -> tuple[Section, list[float]]:
         else:
             points.append(line.points[first + 1 : last + 1])
             materials += line.materials[first:last]
-    stepped = with_ground(section, Line(np.concatenate(points), tuple(materials)))
+    stepped = with_ground(section, Polyline(np.concatenate(points), tuple(materials)))
     # A screen on such a slope keeps the elevation of its top.
     screens = [
         replace(s, height=s.height + float(section.elevation(s.x) - stepped.elevation(s.x))) for s in section.screens
@@ -115,7 +115,7 @@ def _upright_screen(section: Section, screen: Screen) -> list[Screen]:
     return [replace(screen, x=x, height=height, top=None, tilt=0.0)]
 
 
-def simplify(section: Section) -> Simplified:
+def simplify(section: Section) -> SimplifiedSection:
     """Return the nearest section that a parabolic equation can treat."""
     section = spikes_as_screens(section)
     free = [body for body in section.obstacles if not _is_upright(section, body)]
@@ -134,7 +134,9 @@ def simplify(section: Section) -> Simplified:
         obstacles=tuple(body for body in section.obstacles if body in free or body in lined),
     )
     altered = slopes + [outline.points.real.max() for outline in body_outlines(changed)]
-    return Simplified(simple, tuple(altered), bool(slopes or free or any(screen.tilt for screen in section.screens)))
+    return SimplifiedSection(
+        simple, tuple(altered), bool(slopes or free or any(screen.tilt for screen in section.screens))
+    )
 
 
 def end_of_source_region(section: Section, last_x: float) -> float:
@@ -155,7 +157,7 @@ def source_region(section: Section, end: float) -> Section:
     line = ground_line(section).split(end + BEHIND_M / 2)
     last = int(np.searchsorted(line.points.real, end + BEHIND_M / 2))
     return replace(
-        with_ground(section, Line(line.points[: last + 1], line.materials[:last])),
+        with_ground(section, Polyline(line.points[: last + 1], line.materials[:last])),
         screens=tuple(screen for screen in section.screens if screen.x < end),
         obstacles=tuple(body for body in section.obstacles if body.outline[0][0] < end),
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from engine.bands import THIRDS_NOMINAL_HZ
 from engine.reference import selection
-from engine.reference.coupling import Method, SolverRequest
+from engine.reference.coupling import BandSolver, SolverRequest
 from engine.reference.selection import Budget
 from engine.reference.simplify import has_reflectors, without_reflectors
 from engine.section import Section, UnsuitableError, refuse
@@ -21,19 +21,19 @@ from engine.sound_speed import SoundSpeedProfile
 #: A band is the mean energy of these multiples of its centre (the report's 2.3, step 4).
 BAND_TONES = 10 ** (np.array([-3, -1, 1, 3]) / 80)
 
-SOLVERS: dict[str, Callable[[SolverRequest, Budget], Iterable[Method]]] = {
+SOLVERS: dict[str, Callable[[SolverRequest, Budget], Iterable[BandSolver]]] = {
     "reference": selection.reference,
-    "cnpe": lambda job, _: selection.march(job, "cnpe"),
-    "gfpe": lambda job, _: selection.march(job, "gfpe"),
-    "gtpe": lambda job, _: selection.march(job, "gtpe"),
-    "bem": lambda job, _: selection.bem(job),
-    "ray": lambda job, _: selection.ray(job),
-    "bem+cnpe": lambda job, _: selection.coupled(job, "bem"),
-    "ray+cnpe": lambda job, _: selection.coupled(job, "ray"),
+    "cnpe": lambda request, _: selection.march(request, "cnpe"),
+    "gfpe": lambda request, _: selection.march(request, "gfpe"),
+    "gtpe": lambda request, _: selection.march(request, "gtpe"),
+    "bem": lambda request, _: selection.bem(request),
+    "ray": lambda request, _: selection.ray(request),
+    "bem+cnpe": lambda request, _: selection.coupled(request, "bem"),
+    "ray+cnpe": lambda request, _: selection.coupled(request, "ray"),
 }
 
 
-def _job(
+def _request(
     section: Section, solver: str, receivers: ArrayLike | None, weathers: Sequence[SoundSpeedProfile] | None
 ) -> SolverRequest:
     refuse(section.source_height_sd + section.receiver_height_sd > 0, "it has a spread of heights")
@@ -54,11 +54,11 @@ def _tones(section: Section, band_tones: ArrayLike = BAND_TONES) -> np.ndarray:
     return section.frequencies[:, None] * np.asarray(1 if section.tones else band_tones)
 
 
-def _choose(job: SolverRequest, solver: str, budget: Budget) -> list[Method]:
+def _choose(request: SolverRequest, solver: str, budget: Budget) -> list[BandSolver]:
     """Return the method for each band."""
-    highest = _tones(job.section).max(axis=1)
-    chosen: dict[int, Method] = {}
-    for method in SOLVERS[solver](job, budget):
+    highest = _tones(request.section).max(axis=1)
+    chosen: dict[int, BandSolver] = {}
+    for method in SOLVERS[solver](request, budget):
         for band in set(range(len(highest))) - chosen.keys():
             if highest[band] <= method.highest_hz and method.elements(highest[band]) <= method.budget:
                 chosen[band] = method
@@ -66,8 +66,8 @@ def _choose(job: SolverRequest, solver: str, budget: Budget) -> list[Method]:
             return [chosen[band] for band in range(len(highest))]
     needed = method.elements(highest.max())
     fits = (
-        f"; set 'max_frequency' to {_name(job.section, max(chosen, key=highest.item))}"
-        if chosen and not job.section.tones
+        f"; set 'max_frequency' to {_name(request.section, max(chosen, key=highest.item))}"
+        if chosen and not request.section.tones
         else ""
     )
     raise UnsuitableError(
@@ -80,9 +80,9 @@ def _name(section: Section, band: int) -> str:
     return f"{section.tones[band] if section.tones else THIRDS_NOMINAL_HZ[band]:g}"
 
 
-def _remarks(job: SolverRequest, solver: str, chosen: list[Method]) -> tuple[list[str], list[str]]:
+def _remarks(request: SolverRequest, solver: str, chosen: list[BandSolver]) -> tuple[list[str], list[str]]:
     """Return the notes and the warnings, each with its range of frequencies."""
-    section, notes, warnings = job.section, [], []
+    section, notes, warnings = request.section, [], []
     for method, group in groupby(range(len(chosen)), chosen.__getitem__):
         bands = list(group)
         span = " to ".join(dict.fromkeys(_name(section, bands[end]) for end in (0, -1))) + " Hz"
@@ -93,7 +93,7 @@ def _remarks(job: SolverRequest, solver: str, chosen: list[Method]) -> tuple[lis
         notes.append("A march takes the oblique path as if the barriers faced it.")
     if section.source == "line" and has_reflectors(section):
         notes.append('The source is a coherent line. Its reflections spread less than those of "source": "point".')
-    if section.disturbed and not job.still:
+    if section.disturbed and not request.still:
         notes.append("The wind near screens follows a substitute formula that has not been validated.")
     if section.turbulence:
         notes.append(f"Turbulence is the mean of {section.realisations} random realisations.")
@@ -102,7 +102,7 @@ def _remarks(job: SolverRequest, solver: str, chosen: list[Method]) -> tuple[lis
 
 def check(section: Section, solver: str = "reference") -> None:
     """Raise `UnsuitableError` if the solver cannot treat the section. This solves nothing."""
-    _choose(_job(section, solver, None, None), solver, Budget())
+    _choose(_request(section, solver, None, None), solver, Budget())
 
 
 def solve(
@@ -123,14 +123,14 @@ def solve(
     the bands that would be solved with a warning.
     A solver that cannot treat the section raises `UnsuitableError`.
     """
-    job = _job(section, solver, receivers, weathers)
-    chosen = _choose(job, solver, budget or Budget())
-    energy = np.empty((len(job.weathers), len(job.receivers), len(chosen)))
+    request = _request(section, solver, receivers, weathers)
+    chosen = _choose(request, solver, budget or Budget())
+    energy = np.empty((len(request.weathers), len(request.receivers), len(chosen)))
     for band, (method, tones) in enumerate(zip(chosen, _tones(section, band_tones), strict=True)):
         energy[:, :, band] = np.nan if skip_doubtful and method.warnings else method.energy(tones)
-    for body in body_outlines(job.section):
-        energy[:, shapely.contains_xy(polygon(body), coordinates(job.receivers))] = np.nan
-    notes, warnings = _remarks(job, solver, chosen)
+    for body in body_outlines(request.section):
+        energy[:, shapely.contains_xy(polygon(body), coordinates(request.receivers))] = np.nan
+    notes, warnings = _remarks(request, solver, chosen)
     return Solution(
         section.frequencies,
         10 * np.log10(np.maximum(energy, 1e-20)),
@@ -138,4 +138,5 @@ def solve(
         tuple(notes),
         tuple(warnings),
         tuple(float(f) for f, method in zip(section.frequencies, chosen, strict=True) if method.warnings),
+        any(method.too_steep for method in chosen),
     )

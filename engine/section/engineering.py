@@ -8,7 +8,7 @@ from engine.bands import OCTAVES_NOMINAL_HZ, THIRDS_HZ
 from engine.ground_factor import g_from_sigma
 from engine.impedance import RIGID, DelanyBazley, Material
 from engine.section import Section, refuse
-from engine.section.images import Plane, image_planes
+from engine.section.images import ImagePlane, image_planes
 from engine.section.outlines import ground_line
 from engine.section.solution import Solution
 from engine.sound_speed import LogLinear
@@ -16,7 +16,7 @@ from engine.sound_speed import LogLinear
 _TONES_PER_CALL = 32
 
 
-def _planes(section: Section) -> list[Plane]:
+def _planes(section: Section) -> list[ImagePlane]:
     refuse(section.kirchhoff, "it asks for 'kirchhoff' edges")
     refuse(section.source == "line", "it has a line source")
     refuse(not isinstance(section.weather, LogLinear), "its 'weather' is a table")
@@ -39,7 +39,7 @@ def _mirrors(plane: Section, frequencies: np.ndarray) -> list:
 
 
 def _sum_planes(
-    method: str, planes: list[Plane], frequencies: np.ndarray, excess_db: Callable[[Section], np.ndarray]
+    method: str, planes: list[ImagePlane], frequencies: np.ndarray, excess_db: Callable[[Section], np.ndarray]
 ) -> Solution:
     """Add the planes' energies, each relative to the free field at the direct distance."""
     distances = [abs(plane.receivers[0] - complex(*plane.section.source_point)) for plane in planes]

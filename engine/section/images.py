@@ -8,14 +8,14 @@ import numpy as np
 
 from engine.impedance import Material
 from engine.section import MAX_REFLECTIONS, Mirror, Section, UnsuitableError
-from engine.section.outlines import Line, runs, skyline, with_ground
+from engine.section.outlines import Polyline, runs, skyline, with_ground
 
 #: More paths than this take too long.
 MAX_PLANES = 100
 
 
 @dataclass(frozen=True)
-class _Wall:
+class _Reflector:
     foot: int
     x: float
     height: float
@@ -27,7 +27,7 @@ class _Wall:
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class ImagePlane:
     """An unfolded path. Its section has all bodies in the ground line, and `mirrors` for the reflections."""
 
     section: Section
@@ -37,7 +37,7 @@ class Plane:
     order: int
 
 
-def _walls(line: Line, section: Section) -> list[_Wall]:
+def _walls(line: Polyline, section: Section) -> list[_Reflector]:
     facing = np.where(line.walls, -np.sign(line.steps.imag), 0).astype(int)
     walls = []
     for first, last in runs(facing):
@@ -46,11 +46,13 @@ def _walls(line: Line, section: Section) -> list[_Wall]:
             x, rises = line.points[foot].real, abs(line.steps[first:last].imag)
             material = line.materials[first + int(np.argmax(rises))]
             outer = not section.x[0] <= x <= section.x[-1]
-            walls.append(_Wall(foot, x, rises.sum(), material, facing[first], outer))
+            walls.append(_Reflector(foot, x, rises.sum(), material, facing[first], outer))
     return walls
 
 
-def _longer_paths(path: tuple[_Wall, ...], walls: list[_Wall], source_x: float) -> Iterator[tuple[_Wall, ...]]:
+def _longer_paths(
+    path: tuple[_Reflector, ...], walls: list[_Reflector], source_x: float
+) -> Iterator[tuple[_Reflector, ...]]:
     """Yield the path with one more reflection.
 
     Of the walls between source and receiver only the first that a leg meets reflects, and never two in a row: that
@@ -63,8 +65,8 @@ def _longer_paths(path: tuple[_Wall, ...], walls: list[_Wall], source_x: float) 
         yield from ((*path, wall) for wall in ahead if wall.outer or wall in inner)
 
 
-def _paths(walls: list[_Wall], section: Section, receivers_x: np.ndarray) -> list[tuple[_Wall, ...]]:
-    found: list[tuple[_Wall, ...]] = [()]
+def _paths(walls: list[_Reflector], section: Section, receivers_x: np.ndarray) -> list[tuple[_Reflector, ...]]:
+    found: list[tuple[_Reflector, ...]] = [()]
     newest = found[:]
     for order in range(1, 1 + (MAX_REFLECTIONS if section.reflections is None else section.reflections)):
         newest = [longer for path in newest for longer in _longer_paths(path, walls, section.x[0])]
@@ -77,7 +79,7 @@ def _paths(walls: list[_Wall], section: Section, receivers_x: np.ndarray) -> lis
     return found
 
 
-def _unfold(section: Section, line: Line, path: tuple[_Wall, ...], receivers: np.ndarray) -> Plane:
+def _unfold(section: Section, line: Polyline, path: tuple[_Reflector, ...], receivers: np.ndarray) -> ImagePlane:
     x = line.points.real
     heading, last_x = (path[-1].facing, path[-1].x) if path else (1, section.x[0])
     reached = (receivers.real - last_x) * heading > 0
@@ -96,7 +98,7 @@ def _unfold(section: Section, line: Line, path: tuple[_Wall, ...], receivers: np
         for turn, wall in zip(turns, path, strict=False)
     ]
     unfolded = replace(
-        with_ground(section, Line(along + 1j * line.points[vertices].imag, materials)),
+        with_ground(section, Polyline(along + 1j * line.points[vertices].imag, materials)),
         source_height=section.source_point[1] - line.points[start].imag,
         receiver_height=farthest.imag - line.points[end].imag,
         screens=(),
@@ -106,10 +108,10 @@ def _unfold(section: Section, line: Line, path: tuple[_Wall, ...], receivers: np
         wind=heading * section.wind,
     )
     moved = along[-1] - abs(receivers[reached].real - farthest.real) + 1j * receivers[reached].imag
-    return Plane(unfolded, reached, moved, len(path))
+    return ImagePlane(unfolded, reached, moved, len(path))
 
 
-def image_planes(section: Section, receivers: np.ndarray) -> list[Plane]:
+def image_planes(section: Section, receivers: np.ndarray) -> list[ImagePlane]:
     """Return the direct plane, and then those reflected by walls behind the source or beyond a receiver.
 
     `receivers` are points x + iz within the section. With no `reflections` given, the order is the highest that

@@ -26,7 +26,7 @@ PLATE_M = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class Polyline:
     """Points, and the material of each segment between them."""
 
     points: np.ndarray
@@ -41,13 +41,13 @@ class Line:
         """Whether each segment is a wall."""
         return abs(self.steps.real) < WALL_LEAN * abs(self.steps.imag)
 
-    def split(self, x: float) -> "Line":
+    def split(self, x: float) -> "Polyline":
         """Return a line whose x never decreases, with a vertex at `x`."""
         k = int(np.searchsorted(self.points.real, x))
         if self.points[k].real == x:
             return self
         point = x + 1j * np.interp(x, self.points.real, self.points.imag)
-        return Line(np.insert(self.points, k, point), self.materials[:k] + self.materials[k - 1 :])
+        return Polyline(np.insert(self.points, k, point), self.materials[:k] + self.materials[k - 1 :])
 
 
 def nearly_rigid(material: Material) -> bool:
@@ -60,16 +60,16 @@ def runs(kinds: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise([0, *(np.flatnonzero(np.diff(kinds)) + 1).tolist(), len(kinds)]))
 
 
-def ground_line(section: Section, left: float = np.inf, right: float = -np.inf) -> Line:
+def ground_line(section: Section, left: float = np.inf, right: float = -np.inf) -> Polyline:
     """Return the ground line without repeated points, continued level as far as `left` and `right`."""
     ends = min(left, section.x[0]), max(right, section.x[-1])
     points = np.array([ends[0], *section.x, ends[1]]) + 1j * np.array([section.z[0], *section.z, section.z[-1]])
     materials = (section.ground[0], *section.ground, section.ground[-1])
     kept = np.flatnonzero(np.diff(points))
-    return Line(np.append(points[kept], points[-1]), tuple(materials[k] for k in kept))
+    return Polyline(np.append(points[kept], points[-1]), tuple(materials[k] for k in kept))
 
 
-def with_ground(section: Section, line: Line) -> Section:
+def with_ground(section: Section, line: Polyline) -> Section:
     """Return the section on another ground line."""
     x, z = tuple(line.points.real.tolist()), tuple(line.points.imag.tolist())
     return replace(section, x=x, z=z, ground=line.materials)
@@ -91,16 +91,16 @@ def spikes_as_screens(section: Section) -> Section:
             materials[first] = materials[max(first - 1, 0)]
     if not screens:
         return section
-    bare = with_ground(section, Line(line.points[kept], tuple(materials[kept[:-1]])))
+    bare = with_ground(section, Polyline(line.points[kept], tuple(materials[kept[:-1]])))
     found = (Screen(top.real, top.imag - float(bare.elevation(top.real)), face) for top, face in screens)
     return replace(bare, screens=(*section.screens, *found))
 
 
-def _ring(points: list[complex] | np.ndarray, materials: list[Material]) -> Line:
-    return Line(np.append(points, points[0]), tuple(materials))
+def _ring(points: list[complex] | np.ndarray, materials: list[Material]) -> Polyline:
+    return Polyline(np.append(points, points[0]), tuple(materials))
 
 
-def _top_outline(screen: Screen, peak: complex, to_source: float) -> Line:
+def _top_outline(screen: Screen, peak: complex, to_source: float) -> Polyline:
     assert screen.top
     half, plate = screen.top.width / 2, 1j * PLATE_M
     upper, lower = screen.top.material or screen.material, screen.material
@@ -117,7 +117,7 @@ def _top_outline(screen: Screen, peak: complex, to_source: float) -> Line:
     return _ring([*ends, ends[1] - plate, ends[0] - plate], [upper] + [lower] * 3)
 
 
-def screen_outlines(screen: Screen, section: Section) -> list[Line]:
+def screen_outlines(screen: Screen, section: Section) -> list[Polyline]:
     """Return the closed outlines of a screen's stem and top."""
     half = max(screen.thickness, SHEET_M) / 2
     foot = screen.x + 1j * float(section.elevation(screen.x))
@@ -132,7 +132,7 @@ def screen_outlines(screen: Screen, section: Section) -> list[Line]:
     return [_ring([*(axis - half), *(axis[::-1] + half)], [screen.material] * 6), *parts]
 
 
-def body_outlines(section: Section) -> list[Line]:
+def body_outlines(section: Section) -> list[Polyline]:
     """Return the closed outlines of all screens and obstacles."""
     rings = [ring for screen in section.screens for ring in screen_outlines(screen, section)]
     for body in section.obstacles:
@@ -145,7 +145,7 @@ def coordinates(points: np.ndarray) -> np.ndarray:
     return np.stack([points.real, points.imag], axis=-1)
 
 
-def simplified(line: Line, tolerance_m: float) -> Line:
+def simplified(line: Polyline, tolerance_m: float) -> Polyline:
     """Return the line with the fewest points that stays within the tolerance, and keeps corners and materials."""
     changes = [a != b for a, b in pairwise(line.materials)]
     corners = abs(np.angle(line.steps[1:] * line.steps[:-1].conj())) > np.radians(60)
@@ -157,10 +157,10 @@ def simplified(line: Line, tolerance_m: float) -> Line:
             part = shapely.get_coordinates(simple) @ [1, 1j]
         points.append(part[1:])
         materials += [line.materials[first]] * (len(part) - 1)
-    return Line(np.concatenate(points), tuple(materials))
+    return Polyline(np.concatenate(points), tuple(materials))
 
 
-def polygon(line: Line) -> shapely.Polygon:
+def polygon(line: Polyline) -> shapely.Polygon:
     """Return the solid inside a closed line, or below an open one."""
     points = line.points
     if points[0] != points[-1]:
@@ -168,7 +168,7 @@ def polygon(line: Line) -> shapely.Polygon:
     return shapely.make_valid(shapely.Polygon(coordinates(points)), method="structure", keep_collapsed=False)
 
 
-def boundary(section: Section, margin_m: float = 0.0) -> list[Line]:
+def boundary(section: Section, margin_m: float = 0.0) -> list[Polyline]:
     """Return the ground line with all that stands on it, and then the closed line of each floating body.
 
     The ground line reaches a little beyond the outermost body, and `margin_m` beyond the section.
@@ -182,7 +182,7 @@ def boundary(section: Section, margin_m: float = 0.0) -> list[Line]:
     edges = shapely.STRtree([shapely.LineString(pair) for part in parts for pair in pairwise(coordinates(part.points))])
     materials = [material for part in parts for material in part.materials]
     solids = shapely.get_parts(shapely.union_all([polygon(part) for part in parts]))
-    lines: list[Line] = []
+    lines: list[Polyline] = []
     for solid in sorted(shapely.orient_polygons(solids, exterior_cw=True), key=lambda solid: solid.bounds[1]):
         points = np.array(solid.exterior.coords) @ [1, 1j]
         if not lines:
@@ -190,11 +190,11 @@ def boundary(section: Section, margin_m: float = 0.0) -> list[Line]:
             points = points[: np.argmin(abs(points - ground.points[-1])) + 1]
         points = points[np.append(True, abs(np.diff(points)) > 1e-7)]
         nearest = edges.nearest(shapely.points(coordinates((points[1:] + points[:-1]) / 2)))
-        lines.append(Line(points, tuple(materials[k] for k in nearest)))
+        lines.append(Polyline(points, tuple(materials[k] for k in nearest)))
     return lines
 
 
-def skyline(section: Section) -> Line:
+def skyline(section: Section) -> Polyline:
     """Return one line whose x never decreases, over the ground and all that stands on it.
 
     A thin screen is three points at one x. The line reaches a little beyond the outermost body.
@@ -207,13 +207,13 @@ def skyline(section: Section) -> Line:
     line, *floating = boundary(solid, reach + 1)
     if floating or (line.steps.real < -1e-9).any():
         raise UnsuitableError("an obstacle overhangs or floats above the ground")
-    line = Line(np.maximum.accumulate(line.points.real) + 1j * line.points.imag, line.materials)
+    line = Polyline(np.maximum.accumulate(line.points.real) + 1j * line.points.imag, line.materials)
     for screen in thin:
         line = line.split(screen.x)
         here = np.flatnonzero(line.points.real == screen.x)
         top = float(section.elevation(screen.x)) + screen.height
         if top > line.points[here].imag.max():
-            line = Line(
+            line = Polyline(
                 np.concatenate([line.points[: here[0] + 1], [screen.x + 1j * top], line.points[here[-1] :]]),
                 line.materials[: here[0]] + (screen.material,) * 2 + line.materials[here[-1] :],
             )

@@ -26,6 +26,8 @@ class Solution:
     warnings: tuple[str, ...] = ()
     #: The frequencies that those warnings are about.
     doubtful: tuple[float, ...] = ()
+    #: Whether one of the warnings is that the path is too steep for a parabolic equation.
+    too_steep: bool = False
 
     @property
     def method(self) -> str:

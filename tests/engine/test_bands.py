@@ -9,6 +9,6 @@ def test_a_weights_follow_the_iec_61672_formula():
     np.testing.assert_allclose(bands.THIRDS_A_WEIGHT_DB, 20 * np.log10(response) + 2.0, atol=0.051)
 
 
-def test_splitting_octaves_and_summing_them_again_keeps_the_power():
+def test_each_octave_is_split_equally_over_its_three_thirds():
     power = np.arange(1.0, 9.0)
-    np.testing.assert_allclose(bands.thirds_to_octaves(bands.octaves_to_thirds(power)), power)
+    np.testing.assert_allclose(bands.octaves_to_thirds(power), [0, 0, 0, *np.repeat(power / 3, 3)])

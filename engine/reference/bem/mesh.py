@@ -10,7 +10,7 @@ import shapely
 from scipy.special import erfc
 
 from engine.impedance import RIGID, Material
-from engine.section.outlines import STEEP, Line, coordinates, polygon, runs, simplified
+from engine.section.outlines import STEEP, Polyline, coordinates, polygon, runs, simplified
 
 #: Linear Galerkin elements have an error of (kh)^4/720, which is 0.1 % here.
 PER_WAVELENGTH = 7
@@ -30,21 +30,23 @@ class Mesh:
     window: np.ndarray
 
 
-def _bisect(points: np.ndarray, longest: float, spots: np.ndarray, finest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _bisect(
+    points: np.ndarray, longest: float, refined_at: np.ndarray, finest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the nodes of a line and the segment of each element. Elements shrink towards each spot."""
     counts = np.ceil(abs(np.diff(points)) / longest).astype(int)
     position = np.concatenate([*(k + np.arange(n) / n for k, n in enumerate(counts)), [len(counts)]])
     while True:
         nodes = np.interp(position, np.arange(len(points)), points)
         middles = (nodes[1:] + nodes[:-1]) / 2
-        wanted = np.maximum(0.7 * abs(middles[:, None] - spots), finest).min(axis=1)
+        wanted = np.maximum(0.7 * abs(middles[:, None] - refined_at), finest).min(axis=1)
         split = np.flatnonzero(abs(np.diff(nodes)) > wanted)
         if not split.size:
             return nodes, position[:-1].astype(int)
         position = np.insert(position, split + 1, (position[split] + position[split + 1]) / 2)
 
 
-def _singular_points(line: Line, longest: float) -> tuple[np.ndarray, np.ndarray]:
+def _singular_points(line: Polyline, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the edges and the changes of material, where the pressure is not smooth, and the element size there."""
     before = np.roll(line.steps, 1)
     turn = np.angle(line.steps / before)
@@ -59,31 +61,31 @@ def _onward(step: complex) -> complex:
     return step / abs(step) if abs(step.imag) < STEEP * abs(step.real) else 1 + 0j
 
 
-class Outline:
+class Mesher:
     """A section's boundary at one wavelength, and the plane under it that saves the most elements."""
 
-    def __init__(self, lines: list[Line], source: complex, wavelength: float, headroom_m: float) -> None:
+    def __init__(self, lines: list[Polyline], source: complex, wavelength: float, headroom_m: float) -> None:
         """`lines` come from `boundary`. `headroom_m` is the height of the source or of the highest receiver."""
         self.source, self.wavelength, self._lines = source, wavelength, lines
         # The ground goes on beyond each end: first in full, for the last Fresnel zones, and then fading out.
         self._reach = 7 * wavelength + 5 * np.sqrt(wavelength * headroom_m)
         points, materials = lines[0].points, lines[0].materials
         ends = points[[0, -1]] + self._reach * np.array([-_onward(lines[0].steps[0]), _onward(lines[0].steps[-1])])
-        self._ground = Line(np.concatenate([ends[:1], points, ends[1:]]), (materials[0], *materials, materials[-1]))
+        self._ground = Polyline(np.concatenate([ends[:1], points, ends[1:]]), (materials[0], *materials, materials[-1]))
         self.level = self._ground.points.imag.min() - _GAP_M
         lengths: Counter[Material] = Counter({RIGID: 0})
         for k in np.flatnonzero(self._on_plane(self._ground)):
             lengths[self._ground.materials[k]] += abs(self._ground.steps[k])
         self.material = lengths.most_common(1)[0][0]
 
-    def _on_plane(self, line: Line) -> np.ndarray:
+    def _on_plane(self, line: Polyline) -> np.ndarray:
         return np.maximum(line.points[1:].imag, line.points[:-1].imag) < self.level + 2 * _GAP_M
 
     @cached_property
-    def _parts(self) -> list[Line]:
+    def _parts(self) -> list[Polyline]:
         ground = self._ground
         bare = self._on_plane(ground) & [material == self.material for material in ground.materials]
-        parts = [Line(ground.points[a : b + 1], ground.materials[a:b]) for a, b in runs(bare) if not bare[a]]
+        parts = [Polyline(ground.points[a : b + 1], ground.materials[a:b]) for a, b in runs(bare) if not bare[a]]
         return [simplified(part, min(self.wavelength / 1000, 0.01)) for part in parts + self._lines[1:]]
 
     @property
@@ -95,11 +97,11 @@ class Outline:
         """Return the mesh, finer at edges and close to the source and the given receivers."""
         longest = self.wavelength / PER_WAVELENGTH
         found = [_singular_points(line, longest) for line in [self._ground, *self._lines[1:]]]
-        spots = np.concatenate([[self.source], receivers, *(points for points, _ in found)])
+        refined_at = np.concatenate([[self.source], receivers, *(points for points, _ in found)])
         finest = np.concatenate([[longest / 64], np.full(len(receivers), longest / 4), *(size for _, size in found)])
         nodes, elements, materials = np.zeros(0, complex), np.zeros((0, 2), int), []
         for part in self._parts:
-            points, segments = _bisect(part.points, longest, spots, finest)
+            points, segments = _bisect(part.points, longest, refined_at, finest)
             count = len(points) - int(part.points[0] == part.points[-1])
             pairs = (np.arange(len(segments))[:, None] + [0, 1]) % count
             elements = np.concatenate([elements, len(nodes) + pairs])

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from engine.bands import SOUND_SPEED_M_S
 from engine.reference.bem import integrals
-from engine.reference.bem.mesh import Mesh, Outline
+from engine.reference.bem.mesh import Mesh, Mesher
 from engine.reference.bem.oblique import point_source
 from engine.section import Section
 from engine.section.outlines import boundary, spikes_as_screens
@@ -18,7 +18,7 @@ _POINTS_AT_ONCE = 256
 #: Beyond this a single frequency takes many minutes, whatever the memory.
 _MOST_BYTES = 4 * 2**30
 
-Field = Callable[[np.ndarray], np.ndarray]
+PressureField = Callable[[np.ndarray], np.ndarray]
 
 
 def most_elements() -> int:
@@ -49,8 +49,8 @@ def _fade_out(matrix: np.ndarray, mesh: Mesh, jumps: np.ndarray) -> None:
 
 
 def line_source_field(
-    outline: Outline, mesh: Mesh, frequency: float, chief: np.ndarray, *, cosine: float = 1.0, coupling: complex = 0.3j
-) -> Field:
+    mesher: Mesher, mesh: Mesh, frequency: float, chief: np.ndarray, *, cosine: float = 1.0, coupling: complex = 0.3j
+) -> PressureField:
     """Return the field of the line source (i/4) H0, as a function of points x + iz.
 
     Inside a body the field must vanish. That is asked of p + coupling dp/dn / k just inside the boundary (Burton and
@@ -58,16 +58,16 @@ def line_source_field(
     of the inside. With `cosine` below 1, the source's phase runs along the line so that it radiates obliquely.
     """
     k = 2 * np.pi * frequency / SOUND_SPEED_M_S * cosine
-    nodes, source = k * (mesh.nodes - 1j * outline.level), k * (outline.source - 1j * outline.level)
+    nodes, source = k * (mesh.nodes - 1j * mesher.level), k * (mesher.source - 1j * mesher.level)
     known = {
-        material: complex(material.admittance(frequency)) / cosine for material in {outline.material, *mesh.materials}
+        material: complex(material.admittance(frequency)) / cosine for material in {mesher.material, *mesh.materials}
     }
-    ground, betas = known[outline.material], np.array([known[material] for material in mesh.materials], complex)
+    ground, betas = known[mesher.material], np.array([known[material] for material in mesh.materials], complex)
     if abs(ground - 1) < 1e-3:
         ground = 0.999 + 0j  # The Green's function is smooth at 1, but its formula is not.
 
     def rows_at(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scaled = k * (points - 1j * outline.level)
+        scaled = k * (points - 1j * mesher.level)
         layers = integrals.layers(scaled, nodes, mesh.elements, ground, 1j * betas, 1 + 0j)
         return integrals.incident(scaled, source, ground), layers * mesh.window
 
@@ -95,7 +95,7 @@ _FEW = 16
 LIFT_M = 1e-4j
 
 
-class BoundaryScene:
+class BemScene:
     """The boundary of a section in still air, and the receivers (points x + iz) at which it will be solved."""
 
     def __init__(self, section: Section, receivers: np.ndarray) -> None:
@@ -103,18 +103,18 @@ class BoundaryScene:
         self._source, self._receivers = complex(*section.source_point) + LIFT_M, receivers + LIFT_M
         self._headroom = (receivers.imag - section.elevation(receivers.real)).max(initial=section.source_height)
 
-    def _outline(self, frequency: float) -> Outline:
-        return Outline(self._lines, self._source, SOUND_SPEED_M_S / frequency, self._headroom)
+    def _mesher(self, frequency: float) -> Mesher:
+        return Mesher(self._lines, self._source, SOUND_SPEED_M_S / frequency, self._headroom)
 
     def elements(self, frequency: float) -> int:
         """Return about how many elements a frequency takes."""
-        return self._outline(frequency).least_elements
+        return self._mesher(frequency).least_elements
 
-    def field(self, frequency: float, cosine: float = 1.0, mesh_cosine: float = 1.0) -> Field:
+    def field(self, frequency: float, cosine: float = 1.0, mesh_cosine: float = 1.0) -> PressureField:
         """Return the field of the line source (i/4) H0, as a function of points x + iz."""
-        outline = self._outline(frequency * mesh_cosine)
-        mesh = outline.mesh(self._receivers if len(self._receivers) <= _FEW else self._receivers[:0])
-        return line_source_field(outline, mesh, frequency, outline.inner_points(), cosine=cosine)
+        mesher = self._mesher(frequency * mesh_cosine)
+        mesh = mesher.mesh(self._receivers if len(self._receivers) <= _FEW else self._receivers[:0])
+        return line_source_field(mesher, mesh, frequency, mesher.inner_points(), cosine=cosine)
 
     def line_source(self, frequency: float, cosine: float = 1.0, mesh_cosine: float = 1.0) -> np.ndarray:
         """Return the pressure at the receivers over the free field."""

@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from engine.bands import SOUND_SPEED_M_S
 from engine.reference.pe import screen_wake
-from engine.reference.pe.field import Grid
+from engine.reference.pe.field import VerticalGrid
 from engine.reference.pe.terrain import RangeGeometry
 from engine.reference.pe.turbulence import Turbulence
 from engine.section import Section
@@ -25,14 +25,14 @@ class Disturbance(Protocol):
 
     span: tuple[float, float]
 
-    def longest_step(self, grid: Grid) -> float:
+    def longest_step(self, grid: VerticalGrid) -> float:
         """Return how far apart its phase screens may be."""
 
-    def delay(self, start: float, end: float, grid: Grid) -> np.ndarray:
+    def delay(self, start: float, end: float, grid: VerticalGrid) -> np.ndarray:
         """Return its integral from one x to another: [weather or 1, realisation or 1, height]."""
 
 
-class _Table:
+class _TabulatedDisturbance:
     """A change of the refractive index given as [weather, x, height], with x evenly spaced."""
 
     def __init__(self, x: np.ndarray, heights: np.ndarray, change: np.ndarray) -> None:
@@ -40,7 +40,7 @@ class _Table:
         self._integral = cumulative_trapezoid(change, x, axis=1, initial=0)
         self.bending = float(np.sqrt(2 * abs(change).max()))
 
-    def longest_step(self, grid: Grid) -> float:
+    def longest_step(self, grid: VerticalGrid) -> float:
         return float(np.clip(2 * (self._x[1] - self._x[0]), grid.wavelength, 5 * grid.wavelength))
 
     def _up_to(self, x: float) -> np.ndarray:
@@ -48,7 +48,7 @@ class _Table:
         k = min(int(position), len(self._x) - 2)
         return self._integral[:, k] * (k + 1 - position) + self._integral[:, k + 1] * (position - k)
 
-    def delay(self, start: float, end: float, grid: Grid) -> np.ndarray:
+    def delay(self, start: float, end: float, grid: VerticalGrid) -> np.ndarray:
         rows = self._up_to(end) - self._up_to(start)
         return np.array([[np.interp(grid.heights, self._heights, row)] for row in rows])
 
@@ -71,19 +71,21 @@ def turning_height(profile: SoundSpeedProfile, wind: float, floor: float, distan
     return float(heights[2 * across.sum(axis=1) < 1.1 * distance].max())
 
 
-def _field_table(field: SpeedField, section: Section, speed: float) -> _Table:
+def _field_table(field: SpeedField, section: Section, speed: float) -> _TabulatedDisturbance:
     x = np.linspace(
         section.x[0], section.x[-1], int(section.length / np.clip(np.diff(field.x_m).min() / 2, 0.1, 1)) + 2
     )
     # The index is not linear between the table's heights, as the speed is.
     heights = np.union1d(field.heights_m, np.linspace(0, field.heights_m[-1], 200))
-    return _Table(x, heights, (speed / field.speeds_at(x, heights) - speed / field.speed(heights))[None])
+    return _TabulatedDisturbance(x, heights, (speed / field.speeds_at(x, heights) - speed / field.speed(heights))[None])
 
 
-def _wake_table(course: RangeGeometry, weathers: Sequence[SoundSpeedProfile], speed: float) -> _Table | None:
+def _wake_table(
+    geometry: RangeGeometry, weathers: Sequence[SoundSpeedProfile], speed: float
+) -> _TabulatedDisturbance | None:
     """Return the screens' effect on the wind. Where wakes overlap, the stronger one counts."""
-    section = course.section
-    screens = [(wall.x, wall.top - max(wall.before, wall.after)) for wall in course.walls]
+    section = geometry.section
+    screens = [(wall.x, wall.top - max(wall.before, wall.after)) for wall in geometry.walls]
     screens = [(x, h) for x, h in [*screens, *((mirror.x, mirror.height) for mirror in section.mirrors)] if h > 0]
     if not screens:
         return None
@@ -107,25 +109,27 @@ def _wake_table(course: RangeGeometry, weathers: Sequence[SoundSpeedProfile], sp
             )
             strongest[here] = strength[here]
             rows[here] = winds[here, None] * screen_wake.wind_change(weather.wind, height, downwind[here], heights)
-    return _Table(x, heights, -change / speed)
+    return _TabulatedDisturbance(x, heights, -change / speed)
 
 
-class Air:
+class PeAtmosphere:
     """The refractive index, relative to the mean sound speed at the ground."""
 
-    def __init__(self, course: RangeGeometry, weathers: Sequence[SoundSpeedProfile]) -> None:
-        self._section = section = course.section
+    def __init__(self, geometry: RangeGeometry, weathers: Sequence[SoundSpeedProfile]) -> None:
+        self._section = section = geometry.section
         self.weathers, self.realisations = weathers, section.realisations if section.turbulence else 1
         self.speed = float(np.mean([weather.speed(0.0) for weather in weathers]))
-        winds, profiles = {piece.wind for piece in course.pieces}, list(weathers)
-        tables = [_wake_table(course, weathers, self.speed)] if section.disturbed else []
+        winds, profiles = {interval.wind for interval in geometry.intervals}, list(weathers)
+        tables = [_wake_table(geometry, weathers, self.speed)] if section.disturbed else []
         if isinstance(field := weathers[0], SpeedField):
             tables.append(_field_table(field, section, self.speed))
             profiles += field.profiles()
         if section.linearise:
             profiles += self._linear(section.frequencies.max())
         #: The height that the sound which matters stays under.
-        self.ceiling = max(turning_height(p, wind, course.ceiling, section.length) for p in profiles for wind in winds)
+        self.ceiling = max(
+            turning_height(p, wind, geometry.ceiling, section.length) for p in profiles for wind in winds
+        )
         speeds = np.concatenate([_speeds(profiles, wind, np.linspace(0, self.ceiling + 2, 50)) for wind in winds])
         #: The steepest that the air makes a ray which is level somewhere.
         self.bending = max(
@@ -133,7 +137,7 @@ class Air:
         )
         self.disturbances: list[Disturbance] = [table for table in tables if table]
         if section.disturbed:
-            self.ceiling += course.ceiling
+            self.ceiling += geometry.ceiling
         if section.turbulence:
             span = section.x[0], section.x[-1]
             self.disturbances.append(Turbulence(section.turbulence, self.realisations, section.seed, span))
@@ -144,7 +148,7 @@ class Air:
         path = self._section.length, self._section.source_height, self._section.receiver_height
         return [linearise(weather, frequency, *path) for weather in self.weathers]
 
-    def index(self, grid: Grid, wind: float) -> np.ndarray:
+    def index(self, grid: VerticalGrid, wind: float) -> np.ndarray:
         """Return the mean refractive index of each cell, for a wind that is a multiple of the weather's."""
         weathers = self._linear(SOUND_SPEED_M_S / grid.wavelength) if self._section.linearise else self.weathers
         speeds = _speeds(weathers, wind, grid.heights)
@@ -152,7 +156,7 @@ class Air:
         # Far up in the absorbing layer a linear profile may run to absurd speeds.
         return np.repeat(self.speed / np.clip(speeds, 250, 450), self.realisations, axis=0)
 
-    def screen(self, start: float, end: float, grid: Grid) -> np.ndarray:
+    def screen(self, start: float, end: float, grid: VerticalGrid) -> np.ndarray:
         """Return the phase factor that the disturbances give each row between two x."""
         delay = np.zeros((len(self.weathers), self.realisations, grid.size))
         for disturbance in self.disturbances:

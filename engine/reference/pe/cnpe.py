@@ -13,7 +13,7 @@ from scipy.special import binom
 
 from engine.compiler.jit import entry, kernel
 from engine.compiler.simd.complex8 import as_rows, eight, fetch, inverse, keep, summed
-from engine.reference.pe.field import Grid, ground_ratio
+from engine.reference.pe.field import VerticalGrid, ground_ratio
 
 TERMS = 8
 #: The sine of the steepest wave whose phase the approximant follows.
@@ -78,13 +78,13 @@ def _march(psi: np.ndarray, excess: np.ndarray, ghost: complex, terms: np.ndarra
             _step(psi[row], ghost, work[0], work[1], work[2])
 
 
-def longest_step(grid: Grid) -> float:
+def longest_step(grid: VerticalGrid) -> float:
     """Return the step at which the phase is right to 1e-4 a wavelength, well into the edge of the aperture."""
     sine = min(1.2 * grid.aperture, WIDEST)
     return min(6.5 * (1 - sine**8) / (1 - np.sqrt(1 - sine**2)), 200) / grid.k
 
 
-def advance(psi: np.ndarray, grid: Grid, index: np.ndarray, admittance: complex, distance: float) -> np.ndarray:
+def advance(psi: np.ndarray, grid: VerticalGrid, index: np.ndarray, admittance: complex, distance: float) -> np.ndarray:
     """Return the column `distance` further on. `index` is the refractive index in each row."""
     steps = int(np.ceil(distance / longest_step(grid)))
     poles, residues = pade(float(f"{grid.k * distance / steps:.6g}"))

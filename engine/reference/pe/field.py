@@ -24,7 +24,7 @@ Symbol = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Grid:
+class VerticalGrid:
     """Heights up to `top`, of which those above `clear` are an absorbing layer.
 
     Waves up to q = `aperture` are carried in full, and those beyond 1.5 times that are removed. With an aperture
@@ -96,12 +96,12 @@ def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     return np.einsum("rpn,pn->rp", values[:, indices], weights)
 
 
-def sample(psi: np.ndarray, grid: Grid, heights: np.ndarray) -> np.ndarray:
+def sample(psi: np.ndarray, grid: VerticalGrid, heights: np.ndarray) -> np.ndarray:
     """Return the column at other heights."""
     return interpolate(psi, heights / grid.dz - 0.5)
 
 
-def ground_ratio(grid: Grid, admittance: complex) -> complex:
+def ground_ratio(grid: VerticalGrid, admittance: complex) -> complex:
     """Return psi half a step below the ground over psi half a step above, from dpsi/dz = -ik beta psi."""
     half = 0.5j * grid.k * admittance * grid.dz
     return (1 + half) / (1 - half)
@@ -144,7 +144,7 @@ class Modes:
     stays exact as the ground becomes rigid.
     """
 
-    def __init__(self, grid: Grid, admittance: complex, size: int | None = None) -> None:
+    def __init__(self, grid: VerticalGrid, admittance: complex, size: int | None = None) -> None:
         """`size` is the number of heights in the transform, if it is to reach above the grid."""
         self.grid, size = grid, size or grid.size
         phase = 2 * np.pi * fft.fftfreq(2 * size)
@@ -214,14 +214,14 @@ def starter(modes: Modes, source: complex, power: float) -> np.ndarray:
     return modes.apply(pulse, symbol) * grid.taper
 
 
-def regrid(psi: np.ndarray, old: Grid, new: Grid, admittance: complex) -> np.ndarray:
+def regrid(psi: np.ndarray, old: VerticalGrid, new: VerticalGrid, admittance: complex) -> np.ndarray:
     """Return the column on another grid, without the waves which that grid does not carry."""
     if new.aperture < old.aperture:
         psi = Modes(old, admittance).apply(psi, new.window)
     return sample(psi, old, new.heights)
 
 
-def continued(psi: np.ndarray, grid: Grid, admittance: complex) -> np.ndarray:
+def continued(psi: np.ndarray, grid: VerticalGrid, admittance: complex) -> np.ndarray:
     """Return the column continued below the ground, from -top to top, smoothly and fading out.
 
     The continuation is the image in an impedance plane: psi(-z) = psi(z) + 2iB int exp(iB(z - t)) psi(t) dt.

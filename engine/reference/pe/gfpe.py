@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.special import erfc, j1, y1
 
 from engine.bands import SOUND_SPEED_M_S
-from engine.reference.pe.field import Grid, Modes, Symbol, continued, cosine, interpolate
+from engine.reference.pe.field import Modes, Symbol, VerticalGrid, continued, cosine, interpolate
 
 #: With refraction a step in metres is this times the root of the wavelength in metres: 0.8 m at 2.5 kHz. The
 #: report's 5 to 50 wavelengths are too long for a logarithmic profile.
@@ -18,7 +18,7 @@ _STEEPEST_TURNED = 1.25
 _modes = lru_cache(maxsize=16)(Modes)
 
 
-def longest_step(grid: Grid, index: np.ndarray) -> float:
+def longest_step(grid: VerticalGrid, index: np.ndarray) -> float:
     """Return a step in which no wave jumps the absorbing layer, and refraction is near enough to a phase screen."""
     layer = np.inf if grid.all_angles else 0.15 * (grid.top - grid.clear) / grid.aperture
     if not np.ptp(index, axis=1).any():
@@ -29,7 +29,7 @@ def longest_step(grid: Grid, index: np.ndarray) -> float:
     return min(layer, _STEP_SQRT_M * np.sqrt(grid.wavelength / np.clip(bend / 0.5, 0.25, 1)))
 
 
-def _propagator(grid: Grid, phase: float, uniform: np.ndarray) -> Symbol:
+def _propagator(grid: VerticalGrid, phase: float, uniform: np.ndarray) -> Symbol:
     def symbol(q: np.ndarray) -> np.ndarray:
         value = np.exp(1j * phase * (uniform * cosine(q / uniform) - 1)) * grid.window(q / 1.5)
         return np.where(abs(value) < 1e-12, 0, value)
@@ -38,7 +38,7 @@ def _propagator(grid: Grid, phase: float, uniform: np.ndarray) -> Symbol:
 
 
 @lru_cache(maxsize=64)
-def _open_spectrum(grid: Grid, phase: float, index: float) -> np.ndarray:
+def _open_spectrum(grid: VerticalGrid, phase: float, index: float) -> np.ndarray:
     offsets = np.arange(2 * grid.size + 1)
     distance = index * np.hypot(phase, grid.k * grid.dz * offsets)
     response = 0.5j * phase * grid.k * grid.dz * index**2 * (j1(distance) + 1j * y1(distance)) / distance
@@ -46,7 +46,7 @@ def _open_spectrum(grid: Grid, phase: float, index: float) -> np.ndarray:
     return fft.fft(np.concatenate([response, response[-2:0:-1]]))
 
 
-def _open_propagator(grid: Grid, phase: float, uniform: np.ndarray) -> Symbol:
+def _open_propagator(grid: VerticalGrid, phase: float, uniform: np.ndarray) -> Symbol:
     """Return the step for a column with as much empty space again above it, from the Green's function itself.
 
     No layer can absorb a wave that runs along the column. With the function cut off short of the transform's
@@ -59,7 +59,7 @@ def _open_propagator(grid: Grid, phase: float, uniform: np.ndarray) -> Symbol:
     return lambda q: plain(q) if np.iscomplexobj(q) else spectra
 
 
-def advance(psi: np.ndarray, grid: Grid, index: np.ndarray, admittance: complex, distance: float) -> np.ndarray:
+def advance(psi: np.ndarray, grid: VerticalGrid, index: np.ndarray, admittance: complex, distance: float) -> np.ndarray:
     """Return the column `distance` further on. `index` is the refractive index in each row.
 
     A step is exact in uniform air, and has half of its refraction before it and half after. Each row's uniform
@@ -83,7 +83,7 @@ def advance(psi: np.ndarray, grid: Grid, index: np.ndarray, admittance: complex,
     return modes.apply(psi * half, symbol, steps, half**2) * half
 
 
-def rotate(psi: np.ndarray, grid: Grid, admittance: complex, turn: float) -> np.ndarray:
+def rotate(psi: np.ndarray, grid: VerticalGrid, admittance: complex, turn: float) -> np.ndarray:
     """Return the column normal to the next slope, which turns upwards by `turn` radians at the column's foot.
 
     The new column is the old pressure at r = -z sin(turn) and height z cos(turn) (ATMOS, equation 3). That is found

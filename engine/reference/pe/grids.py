@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from engine.reference.pe.atmosphere import Air
-from engine.reference.pe.field import Grid
+from engine.reference.pe.atmosphere import PeAtmosphere
+from engine.reference.pe.field import VerticalGrid
 from engine.reference.pe.terrain import RangeGeometry
 
 #: The aperture of a grid that carries every wave, and of the widest that leaves the steepest out.
@@ -21,41 +21,43 @@ _TALLEST_CELL_M = 0.25
 _CLEARANCE, _LAYER = 0.5, 2.5
 
 
-def _surface_wave_resolution(course: RangeGeometry, frequency: float, k: float) -> float:
+def _surface_wave_resolution(geometry: RangeGeometry, frequency: float, k: float) -> float:
     """Return the points a wavelength that keep the phase of a surface wave, if one lives long enough to matter."""
-    betas = np.array([material.admittance(frequency) for material in course.materials])
-    lasting = (betas.imag < 0) & (-k * betas.real * betas.imag * course.rays.length.min() < 6)
+    betas = np.array([material.admittance(frequency) for material in geometry.materials])
+    lasting = (betas.imag < 0) & (-k * betas.real * betas.imag * geometry.rays.length.min() < 6)
     return min(100 * abs(betas[lasting]).max(initial=0), 16)
 
 
-class Grids:
+class GridSelector:
     """The grids of one frequency. All reach the same height."""
 
     def __init__(
-        self, courses: list[tuple[RangeGeometry, Air]], frequency: float, least_per_wavelength: float = 0
+        self, geometries: list[tuple[RangeGeometry, PeAtmosphere]], frequency: float, least_per_wavelength: float = 0
     ) -> None:
-        self.wavelength = courses[0][1].speed / frequency
+        self.wavelength = geometries[0][1].speed / frequency
         self.k = 2 * np.pi / self.wavelength
-        self._least = max(3, least_per_wavelength, _surface_wave_resolution(courses[-1][0], frequency, self.k))
-        fresnel = np.sqrt(self.wavelength * max(course.section.length for course, _ in courses))
-        self._clear = max(air.ceiling for _, air in courses) + _CLEARANCE * fresnel
+        self._least = max(3, least_per_wavelength, _surface_wave_resolution(geometries[-1][0], frequency, self.k))
+        fresnel = np.sqrt(self.wavelength * max(geometry.section.length for geometry, _ in geometries))
+        self._clear = max(atmosphere.ceiling for _, atmosphere in geometries) + _CLEARANCE * fresnel
         self._top = self._clear + max(_LAYER * fresnel, 10 * self.wavelength)
-        self._made: dict[float, Grid] = {}
+        self._made: dict[float, VerticalGrid] = {}
 
-    def __getitem__(self, aperture: float) -> Grid:
+    def __getitem__(self, aperture: float) -> VerticalGrid:
         if aperture not in self._made:
             per_wavelength = max(min(2 * np.pi * aperture / _CELL_PHASE, 12), self._least)
             size = (
                 int(self._top / min(self.wavelength / per_wavelength, max(_TALLEST_CELL_M, self.wavelength / 24))) + 1
             )
-            self._made[aperture] = Grid(self.k, self._clear, self._top, fft.next_fast_len(size, real=True), aperture)
+            self._made[aperture] = VerticalGrid(
+                self.k, self._clear, self._top, fft.next_fast_len(size, real=True), aperture
+            )
         return self._made[aperture]
 
-    def apertures(self, course: RangeGeometry, air: Air) -> np.ndarray:
+    def apertures(self, geometry: RangeGeometry, atmosphere: PeAtmosphere) -> np.ndarray:
         """Return the aperture for each of the course's rays. A short ladder of values keeps the changes of grid few."""
         # Waves trapped near the ground, or reflected by a slope, spread beyond the angles of their rays.
-        angles = np.hypot(course.rays.angle + 1.3 * course.steepest, 1.5 * air.bending)
-        sines, lengths = np.sin(np.minimum(angles, np.pi / 2))[:, None], self.k * course.rays.length[:, None]
+        angles = np.hypot(geometry.rays.angle + 1.3 * geometry.steepest, 1.5 * atmosphere.bending)
+        sines, lengths = np.sin(np.minimum(angles, np.pi / 2))[:, None], self.k * geometry.rays.length[:, None]
         # The window falls as erfc((q - 1.25 a)/width). That must be slow beside the path's own phase, or it diffracts.
         width = _LADDER / 10
         enough = 1.25 * _LADDER - sines > _EDGE_WIDTHS * np.hypot(width, 2 / (lengths * width))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from engine.compiler.jit import entry, inline
-from engine.reference.pe.field import Grid
+from engine.reference.pe.field import VerticalGrid
 
 #: The step, and the radius over which corners are rounded, in wavelengths.
 _STEP = 0.15
@@ -95,7 +95,13 @@ def ground_shape(terrain: np.ndarray, x: np.ndarray, rounding: float) -> tuple[n
 
 
 def advance(
-    psi: np.ndarray, grid: Grid, index: np.ndarray, admittance: complex, terrain: np.ndarray, start: float, end: float
+    psi: np.ndarray,
+    grid: VerticalGrid,
+    index: np.ndarray,
+    admittance: complex,
+    terrain: np.ndarray,
+    start: float,
+    end: float,
 ) -> np.ndarray:
     """Return the column at x = `end`, from that at `start`. `terrain` is the ground as points x + iz."""
     steps = int(np.ceil((end - start) / (_STEP * grid.wavelength)))

@@ -12,22 +12,22 @@ import numpy as np
 from scipy.special import erfc
 
 from engine.reference.pe import cnpe, gfpe, gtpe, screens
-from engine.reference.pe.atmosphere import Air
-from engine.reference.pe.field import Grid, Modes, interpolate, regrid, sample, starter
-from engine.reference.pe.grids import ALL_ANGLES, WIDEST, Grids
-from engine.reference.pe.terrain import RangeGeometry, Stretch, Wall, straighten
+from engine.reference.pe.atmosphere import PeAtmosphere
+from engine.reference.pe.field import Modes, VerticalGrid, interpolate, regrid, sample, starter
+from engine.reference.pe.grids import ALL_ANGLES, WIDEST, GridSelector
+from engine.reference.pe.terrain import GroundFrame, RangeGeometry, Wall, straighten
 from engine.section import Mirror
-from engine.section.outlines import Line
+from engine.section.outlines import Polyline
 
 #: Rotated frames follow the terrain to within this many wavelengths.
 _TERRAIN_TOLERANCE = 1 / 150
 
 #: The columns just after each sequence of walls and mirrors, which image planes that begin alike can share.
-Passed = dict[tuple[Wall | Mirror | None, ...], np.ndarray]
+FieldsBehindWalls = dict[tuple[Wall | Mirror | None, ...], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Scheme:
+class PeScheme:
     """How to march. The CNPE and the GFPE follow the terrain by rotating their frame."""
 
     stepper: Literal["cnpe", "gfpe", "gtpe"]
@@ -36,38 +36,42 @@ class Scheme:
 
 
 @dataclass(frozen=True)
-class Inflow:
+class StartingField:
     """The field of the line source that another solver found up to one x, as a function of points x + iz."""
 
     x: float
     pressure: Callable[[np.ndarray], np.ndarray]
 
 
-class March:
+class RangeMarcher:
     """One march along a course."""
 
-    def __init__(self, course: RangeGeometry, air: Air, scheme: Scheme, grids: Grids) -> None:
-        self.course, self.air, self.scheme, self.grids = course, air, scheme, grids
-        self.frequency, self.apertures = air.speed / grids.wavelength, grids.apertures(course, air)
-        self.pressure = np.full((len(air.weathers) * air.realisations, len(course.receivers)), np.nan, complex)
+    def __init__(
+        self, geometry: RangeGeometry, atmosphere: PeAtmosphere, scheme: PeScheme, grids: GridSelector
+    ) -> None:
+        self.geometry, self.atmosphere, self.scheme, self.grids = geometry, atmosphere, scheme, grids
+        self.frequency, self.apertures = atmosphere.speed / grids.wavelength, grids.apertures(geometry, atmosphere)
+        self.pressure = np.full(
+            (len(atmosphere.weathers) * atmosphere.realisations, len(geometry.receivers)), np.nan, complex
+        )
         self.psi, self.grid = np.zeros((0, 0), complex), grids[ALL_ANGLES]
-        self.beta, self.heading, self.piece = 0j, 1 + 0j, course.pieces[0]
-        self._indices: dict[tuple[Grid, float], np.ndarray] = {}
+        self.beta, self.heading, self.interval = 0j, 1 + 0j, geometry.intervals[0]
+        self._indices: dict[tuple[VerticalGrid, float], np.ndarray] = {}
 
-    def _grid_between(self, start: float, end: float) -> Grid:
+    def _grid_between(self, start: float, end: float) -> VerticalGrid:
         if self.scheme.stepper == "gtpe":
             return self.grids[WIDEST]
-        needed = self.apertures[(self.course.rays.start_x < end) & (self.course.rays.end_x > start)]
+        needed = self.apertures[(self.geometry.rays.start_x < end) & (self.geometry.rays.end_x > start)]
         return self.grids[needed.max()] if needed.size else self.grid
 
-    def _use(self, grid: Grid) -> None:
+    def _use(self, grid: VerticalGrid) -> None:
         if grid is not self.grid:
             self.psi, self.grid = regrid(self.psi, self.grid, grid, self.beta), grid
 
     def _index(self) -> np.ndarray:
-        key = self.grid, self.piece.wind
+        key = self.grid, self.interval.wind
         if key not in self._indices:
-            self._indices[key] = self.air.index(*key)
+            self._indices[key] = self.atmosphere.index(*key)
         return self._indices[key]
 
     def _step(self, start: float, end: float) -> None:
@@ -75,7 +79,7 @@ class March:
         state = self.psi, self.grid, self._index(), self.beta
         distance = (end - start) / self.heading.real
         if self.scheme.stepper == "gtpe":
-            self.psi = gtpe.advance(*state, self.piece.line.points, start, end)
+            self.psi = gtpe.advance(*state, self.interval.line.points, start, end)
         elif self.scheme.stepper == "cnpe" and not self.grid.all_angles:
             self.psi = cnpe.advance(*state, distance)
         else:
@@ -87,13 +91,13 @@ class March:
         if end - start < 1e-6:
             return
         self._use(self._grid_between(start, end))
-        met = [item for item in self.air.disturbances if item.span[0] < end and item.span[1] > start]
+        met = [item for item in self.atmosphere.disturbances if item.span[0] < end and item.span[1] > start]
         if met:
             first, last = max(start, min(item.span[0] for item in met)), min(end, max(item.span[1] for item in met))
             count = np.ceil((last - first) / min(item.longest_step(self.grid) for item in met))
             for a, b in pairwise(np.linspace(first, last, int(count) + 1)):
                 self._step(start, (a + b) / 2)
-                self.psi *= self.air.screen(a, b, self.grid)
+                self.psi *= self.atmosphere.screen(a, b, self.grid)
                 start = (a + b) / 2
         self._step(start, end)
 
@@ -113,7 +117,7 @@ class March:
         """Take the column past the wall or mirror at the start of the piece."""
         self._use(self.grids[ALL_ANGLES])
         self._turn(1 + 0j)
-        entry = self.piece.entry
+        entry = self.interval.entry
         if isinstance(entry, Mirror):
             wall = complex(entry.material.admittance(self.frequency))
             echo = screens.reflected(self.psi, self.grid, self.beta, wall)
@@ -121,59 +125,63 @@ class March:
         elif isinstance(entry, Wall):
             if entry.after != entry.before:
                 self.psi = screens.raised(self.psi, self.grid, self.beta, entry.after - entry.before)
-            self.beta = complex(self.piece.line.materials[0].admittance(self.frequency))
+            self.beta = complex(self.interval.line.materials[0].admittance(self.frequency))
             if entry.top > entry.after:
                 self.psi = self._behind(self.psi, entry.top - entry.after)
 
-    def _frames(self, upright: bool) -> list[Stretch]:
+    def _frames(self, upright: bool) -> list[GroundFrame]:
         """Return the frames of the piece. The GTPE follows the ground itself, so its frames stay level."""
         if self.scheme.stepper == "gtpe":
-            return [Stretch(s.start.real, s.end.real, s.material) for s in straighten(self.piece.line, np.inf)]
-        frames = straighten(self.piece.line, self.grids.wavelength * _TERRAIN_TOLERANCE)
+            return [GroundFrame(s.start.real, s.end.real, s.material) for s in straighten(self.interval.line, np.inf)]
+        frames = straighten(self.interval.line, self.grids.wavelength * _TERRAIN_TOLERANCE)
         # An upright column that turns downhill sweeps past receivers, which a level frame of no length serves.
         return [replace(frames[0], end=frames[0].start), *frames] if upright else frames
 
-    def _place(self, frames: list[Stretch], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _place(self, frames: list[GroundFrame], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return for each point the last frame that begins before it, and the point in that frame."""
         if self.scheme.stepper == "gtpe":
-            points = points - 1j * np.interp(points.real, self.piece.line.points.real, self.piece.line.points.imag)
+            points = points - 1j * np.interp(
+                points.real, self.interval.line.points.real, self.interval.line.points.imag
+            )
         local = np.array([frame.local(points) for frame in frames])
         numbers = np.cumprod(local[1:].real > 1e-9, axis=0).sum(axis=0)
         found = local[numbers, np.arange(len(points))]
         return numbers, found.real + 1j * np.maximum(found.imag, 0)
 
-    def _start_at_source(self, frames: list[Stretch], power: float) -> tuple[int, float]:
+    def _start_at_source(self, frames: list[GroundFrame], power: float) -> tuple[int, float]:
         """Set the column at the source, and return its frame and the distance along that."""
-        (number,), (origin,) = self._place(frames, np.array([self.course.source]))
+        (number,), (origin,) = self._place(frames, np.array([self.geometry.source]))
         self.heading, self.beta = frames[number].heading, complex(frames[number].material.admittance(self.frequency))
-        self.grid = self._grid_between(self.course.source.real, self.course.source.real + 1e-3)
+        self.grid = self._grid_between(self.geometry.source.real, self.geometry.source.real + 1e-3)
         # A source gives a little more where the sound speed is higher.
         local_index = sample(self._index(), self.grid, np.array([origin.imag]))
         # The GTPE's column is upright. On a slope it is made normal to the ground, at its own foot, and then turned.
-        slope = float(np.angle(self.piece.line.steps[0])) if self.scheme.stepper == "gtpe" else 0.0
+        slope = float(np.angle(self.interval.line.steps[0])) if self.scheme.stepper == "gtpe" else 0.0
         self.psi = starter(Modes(self.grid, self.beta), 1j * origin.imag * np.exp(-1j * slope), power)
         self.psi = (gfpe.rotate(self.psi, self.grid, self.beta, -slope) if slope else self.psi) * local_index ** (
             -2 * power
         )
         return number, origin.real
 
-    def _start_from(self, inflow: Inflow) -> None:
+    def _start_from(self, starting_field: StartingField) -> None:
         """Set the column from another solver's field, up to where no more sound heads for a receiver."""
-        line = self.piece.line.split(inflow.x)
-        cut = int(np.searchsorted(line.points.real, inflow.x))
-        self.piece = replace(self.piece, line=Line(line.points[cut:], line.materials[cut:]))
-        wavelength, distance = self.grids.wavelength, inflow.x - self.course.source.real
+        line = self.interval.line.split(starting_field.x)
+        cut = int(np.searchsorted(line.points.real, starting_field.x))
+        self.interval = replace(self.interval, line=Polyline(line.points[cut:], line.materials[cut:]))
+        wavelength, distance = self.grids.wavelength, starting_field.x - self.geometry.source.real
         zone, spacing = np.sqrt(wavelength * distance) + wavelength, min(wavelength / 6, 0.5)
-        full = self.course.ceiling + self.air.bending * distance + 3 * zone
+        full = self.geometry.ceiling + self.atmosphere.bending * distance + 3 * zone
         heights = np.arange(spacing / 2, min(full + 8 * zone, self.grid.top) + spacing, spacing)
-        values = inflow.pressure(line.points[cut] + 1j * heights) * erfc((heights - full) / (1.4 * zone) - 3) / 2
+        values = (
+            starting_field.pressure(line.points[cut] + 1j * heights) * erfc((heights - full) / (1.4 * zone) - 3) / 2
+        )
         column = interpolate(
             np.pad(values, (0, 16))[None], np.minimum(self.grid.heights / spacing - 0.5, len(values) + 8)
         )
         self.psi = np.repeat(column * self.grid.taper, len(self.pressure), axis=0)
         self.beta = complex(line.materials[cut].admittance(self.frequency))
 
-    def _cross(self, frame: Stretch, at: float, receivers: np.ndarray, local: np.ndarray, onward: bool) -> None:
+    def _cross(self, frame: GroundFrame, at: float, receivers: np.ndarray, local: np.ndarray, onward: bool) -> None:
         """March along a frame from `at`, recording its receivers, and to its end if the march goes onward."""
         length, at_end = abs(frame.end - frame.start), None
 
@@ -193,8 +201,8 @@ class March:
         elif onward:
             go(at, length)
 
-    def _traverse(self, frames: list[Stretch], first: int, at: float, receivers: np.ndarray, onward: bool) -> None:
-        numbers, local = self._place(frames, self.course.receivers[receivers])
+    def _traverse(self, frames: list[GroundFrame], first: int, at: float, receivers: np.ndarray, onward: bool) -> None:
+        numbers, local = self._place(frames, self.geometry.receivers[receivers])
         # A receiver that the source's own frame has left behind stays unknown.
         ahead = (numbers > first) | (local.real >= at)
         last = len(frames) - 1 if onward else numbers.max()
@@ -205,23 +213,26 @@ class March:
             self._cross(frames[number], at, receivers[here], local[here], onward or number < last)
             at = 0.0
 
-    def run(self, power: float, passed: Passed, inflow: Inflow | None = None) -> np.ndarray:
+    def run(self, power: float, passed: FieldsBehindWalls, starting_field: StartingField | None = None) -> np.ndarray:
         """Return the pressure for each row and receiver; NaN before an inflow. `power` is that of `starter`."""
-        pieces, receivers_x = self.course.pieces, self.course.receivers.real
-        starts = [piece.line.points[0].real for piece in pieces[1:]]
+        intervals, receivers_x = self.geometry.intervals, self.geometry.receivers.real
+        starts = [interval.line.points[0].real for interval in intervals[1:]]
         owners = np.searchsorted(starts, receivers_x)
-        entries = [tuple(piece.entry for piece in pieces[: n + 1]) for n in range(len(pieces))]
+        entries = [tuple(interval.entry for interval in intervals[: n + 1]) for n in range(len(intervals))]
         first = max((n for n in range(owners.min() + 1) if entries[n] in passed), default=0)
-        if inflow:
-            first, owners = int(np.searchsorted(starts, inflow.x)), np.where(receivers_x > inflow.x, owners, -1)
+        if starting_field:
+            first, owners = (
+                int(np.searchsorted(starts, starting_field.x)),
+                np.where(receivers_x > starting_field.x, owners, -1),
+            )
         for number in range(first, owners.max() + 1):
-            self.piece, frame, at = pieces[number], 0, 0.0
-            if inflow and number == first:
-                self._start_from(inflow)
+            self.interval, frame, at = intervals[number], 0, 0.0
+            if starting_field and number == first:
+                self._start_from(starting_field)
             elif entries[number] in passed and number == first:
                 self.psi, self.beta = (
                     passed[entries[number]],
-                    complex(self.piece.line.materials[0].admittance(self.frequency)),
+                    complex(self.interval.line.materials[0].admittance(self.frequency)),
                 )
             elif number:
                 self._enter()

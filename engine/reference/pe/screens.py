@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import erfc
 
-from engine.reference.pe.field import Grid, Modes, continued, cosine, interpolate
+from engine.reference.pe.field import Modes, VerticalGrid, continued, cosine, interpolate
 
 _NEAR = np.linspace(-12, 12, 385)
 _PULSE = np.sinc(_NEAR) * np.exp(-((_NEAR / 3) ** 2))
@@ -18,13 +18,13 @@ def _step(heights: np.ndarray, edge: float, dz: float) -> np.ndarray:
     return np.interp((heights - edge) / dz, _NEAR, _RISE)
 
 
-def kirchhoff(psi: np.ndarray, grid: Grid, height: float) -> np.ndarray:
+def kirchhoff(psi: np.ndarray, grid: VerticalGrid, height: float) -> np.ndarray:
     """Return the column behind a screen with no pressure on its back (the report's figure 4.1.4a)."""
     return psi * _step(grid.heights, height, grid.dz)
 
 
 def _behind_sheet(
-    incident: np.ndarray, grid: Grid, height: float, reflection: complex, index: np.ndarray
+    incident: np.ndarray, grid: VerticalGrid, height: float, reflection: complex, index: np.ndarray
 ) -> np.ndarray:
     """Return the column behind a rigid sheet, given the incident one continued below the ground."""
     heights = np.concatenate([-grid.heights[::-1], grid.heights])
@@ -49,7 +49,9 @@ def _behind_sheet(
     return (behind + returned * fade)[:, grid.size :]
 
 
-def rigid_back(psi: np.ndarray, grid: Grid, height: float, admittance: complex, index: np.ndarray) -> np.ndarray:
+def rigid_back(
+    psi: np.ndarray, grid: VerticalGrid, height: float, admittance: complex, index: np.ndarray
+) -> np.ndarray:
     """Return the column behind a thin rigid screen, exactly. `index` is each row's refractive index at the edge.
 
     By symmetry the pressure above the screen is the incident one, and on its back dp/dx = 0. Splitting
@@ -66,7 +68,7 @@ def rigid_back(psi: np.ndarray, grid: Grid, height: float, admittance: complex, 
     return np.concatenate([psi[:, :size] - faded + behind, psi[:, size:]], axis=1)
 
 
-def raised(psi: np.ndarray, grid: Grid, admittance: complex, rise: float) -> np.ndarray:
+def raised(psi: np.ndarray, grid: VerticalGrid, admittance: complex, rise: float) -> np.ndarray:
     """Return the column measured from ground that lies higher by `rise`, or lower if that is negative."""
     position = np.arange(grid.size) + grid.size + rise / grid.dz
     inside = (position >= 0) & (position < 2 * grid.size - 1)
@@ -75,7 +77,7 @@ def raised(psi: np.ndarray, grid: Grid, admittance: complex, rise: float) -> np.
     return moved * grid.taper
 
 
-def reflected(psi: np.ndarray, grid: Grid, admittance: complex, wall_admittance: complex) -> np.ndarray:
+def reflected(psi: np.ndarray, grid: VerticalGrid, admittance: complex, wall_admittance: complex) -> np.ndarray:
     """Return the column that an endless wall sends back.
 
     The wall's impedance condition gives each wave the factor (cos - beta)/(cos + beta). This is equation 5 of

@@ -9,7 +9,7 @@ import shapely
 
 from engine.impedance import Material
 from engine.section import Mirror, Section
-from engine.section.outlines import Line, coordinates, ground_line, runs, simplified
+from engine.section.outlines import Polyline, coordinates, ground_line, runs, simplified
 
 #: Sound scattered by a change of ground is followed up to this elevation; beyond it there is very little.
 _SCATTER_ANGLE = np.radians(35)
@@ -26,17 +26,17 @@ class Wall:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class RangeInterval:
     """The ground between two walls or mirrors, and the one at its start."""
 
-    line: Line
+    line: Polyline
     entry: Wall | Mirror | None
     #: The wind here, as a multiple of the weather's.
     wind: float
 
 
 @dataclass(frozen=True)
-class Stretch:
+class GroundFrame:
     """Ground of one material that a march takes as straight, from `start` to `end` (points x + iz)."""
 
     start: complex
@@ -52,20 +52,20 @@ class Stretch:
         return (points - self.start) / self.heading
 
 
-def straighten(line: Line, tolerance_m: float) -> list[Stretch]:
+def straighten(line: Polyline, tolerance_m: float) -> list[GroundFrame]:
     """Return the fewest stretches that stay within the tolerance of a line."""
     line = simplified(line, tolerance_m)
-    return [Stretch(a, b, material) for (a, b), material in zip(pairwise(line.points), line.materials, strict=True)]
+    return [GroundFrame(a, b, material) for (a, b), material in zip(pairwise(line.points), line.materials, strict=True)]
 
 
-def _pieces(section: Section) -> list[Piece]:
+def _intervals(section: Section) -> list[RangeInterval]:
     line = ground_line(section)
     for mirror in section.mirrors:
         line = line.split(mirror.x)
     mirrors = sorted(section.mirrors, key=lambda mirror: mirror.x)
     winds = [*(mirror.wind for mirror in mirrors), section.wind]
     passed = np.searchsorted([mirror.x for mirror in mirrors], line.points[:-1].real, "right")
-    pieces: list[Piece] = []
+    intervals: list[RangeInterval] = []
     entry: Wall | Mirror | None = None
     for first, last in runs(2 * passed + line.walls):
         points = line.points[first : last + 1].copy()
@@ -75,22 +75,24 @@ def _pieces(section: Section) -> list[Piece]:
             top = points[np.argmax(points.imag)]
             wall = Wall(top.real, points[0].imag, top.imag, points[-1].imag)
             if isinstance(entry, Mirror):
-                pieces.append(
-                    Piece(Line(points[[0, 0]], line.materials[first - 1 : first]), entry, winds[passed[first]])
+                intervals.append(
+                    RangeInterval(
+                        Polyline(points[[0, 0]], line.materials[first - 1 : first]), entry, winds[passed[first]]
+                    )
                 )
-            if pieces:
-                pieces[-1].line.points[-1] = wall.x + 1j * wall.before
+            if intervals:
+                intervals[-1].line.points[-1] = wall.x + 1j * wall.before
                 entry = wall
             continue
         if isinstance(entry, Wall):
             points[0] = entry.x + 1j * entry.after
-        pieces.append(Piece(Line(points, line.materials[first:last]), entry, winds[passed[first]]))
+        intervals.append(RangeInterval(Polyline(points, line.materials[first:last]), entry, winds[passed[first]]))
         entry = None
-    return pieces
+    return intervals
 
 
 @dataclass(frozen=True, eq=False)
-class Rays:
+class StraightPaths:
     """The straight paths that a march must carry: from the source or an edge, to an edge or a receiver."""
 
     start_x: np.ndarray
@@ -106,12 +108,12 @@ class RangeGeometry:
     def __init__(self, section: Section, receivers: np.ndarray) -> None:
         self.section, self.receivers = section, receivers
         self.source = complex(*section.source_point)
-        self.pieces = _pieces(section)
-        self.terrain = np.concatenate([piece.line.points for piece in self.pieces])
-        steps = np.concatenate([piece.line.steps for piece in self.pieces])
+        self.intervals = _intervals(section)
+        self.terrain = np.concatenate([interval.line.points for interval in self.intervals])
+        steps = np.concatenate([interval.line.steps for interval in self.intervals])
         self.steepest = float(abs(np.angle(steps[steps.real > 1e-9])).max(initial=0))
-        self.materials = {material for piece in self.pieces for material in piece.line.materials}
-        self.walls = [piece.entry for piece in self.pieces if isinstance(piece.entry, Wall)]
+        self.materials = {material for interval in self.intervals for material in interval.line.materials}
+        self.walls = [interval.entry for interval in self.intervals if isinstance(interval.entry, Wall)]
         tops = [mirror.x + 1j * (self.ground(mirror.x) + mirror.height) for mirror in section.mirrors]
         self.edges = np.array([*(wall.x + 1j * wall.top for wall in self.walls), *tops], complex)
 
@@ -130,11 +132,11 @@ class RangeGeometry:
         points = np.concatenate([[self.source], self.receivers, self.edges, self.terrain])
         hull = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(coordinates(points))))
         x = np.concatenate([self.terrain.real, hull[:, 0]])
-        string = np.full(len(x), -np.inf)
+        envelope = np.full(len(x), -np.inf)
         for edge in pairwise(hull):
             ends = np.array(sorted(edge, key=lambda point: point[0]))
-            string = np.maximum(string, np.interp(x, ends[:, 0], ends[:, 1], left=-np.inf, right=-np.inf))
-        return float((string - np.minimum(self.ground(x, -1), self.ground(x, 1))).max())
+            envelope = np.maximum(envelope, np.interp(x, ends[:, 0], ends[:, 1], left=-np.inf, right=-np.inf))
+        return float((envelope - np.minimum(self.ground(x, -1), self.ground(x, 1))).max())
 
     def _angles(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Return the elevation by way of the ground from each start (rows) to each end; 0 if the end is not ahead."""
@@ -152,18 +154,18 @@ class RangeGeometry:
         return np.maximum(self._angles(starts, self.receivers).max(axis=0), before)
 
     @cached_property
-    def rays(self) -> Rays:
+    def rays(self) -> StraightPaths:
         """The paths that set the range of angles along the march."""
         highest = self.receivers[np.argsort(-self.receivers.imag)]
         ends = np.append(highest[np.unique(highest.real, return_index=True)[1]], self.edges)
-        changes = [part.start for piece in self.pieces for part in straighten(piece.line, 0.02)[1:]]
+        changes = [part.start for interval in self.intervals for part in straighten(interval.line, 0.02)[1:]]
         starts = np.concatenate([[self.source], self.edges, changes])
         angles = self._angles(starts, ends)
         angles[1 + len(self.edges) :] = np.minimum(angles[1 + len(self.edges) :], _SCATTER_ANGLE)
         a, b = np.nonzero(ends.real - starts.real[:, None] > 1e-6)
         lengths = abs(ends[b] - starts[a])
         lengths[a > len(self.edges)] = np.maximum(lengths, 10)[a > len(self.edges)]
-        return Rays(starts[a].real, ends[b].real, angles[a, b], lengths)
+        return StraightPaths(starts[a].real, ends[b].real, angles[a, b], lengths)
 
     @cached_property
     def detours(self) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import gamma
 
-from engine.reference.pe.field import Grid
+from engine.reference.pe.field import VerticalGrid
 
 #: The wavenumber in 1/m below which the von Karman spectrum levels off.
 OUTER_WAVENUMBER = 0.1
@@ -19,10 +19,10 @@ class Turbulence:
         self.span, self._structure = span, strength / 4
         self._realisations, self._random = realisations, np.random.default_rng(seed)
 
-    def longest_step(self, grid: Grid) -> float:
+    def longest_step(self, grid: VerticalGrid) -> float:
         return min((self.span[1] - self.span[0]) / 20, 4.0)
 
-    def delay(self, start: float, end: float, grid: Grid) -> np.ndarray:
+    def delay(self, start: float, end: float, grid: VerticalGrid) -> np.ndarray:
         """Return new screens. Eddies are short beside the path, so successive screens are independent (Markov)."""
         kappa = 2 * np.pi * fft.fftfreq(grid.size, grid.dz)
         spectrum = _PLANE_SPECTRUM * self._structure * (kappa**2 + OUTER_WAVENUMBER**2) ** (-4 / 3)

@@ -9,24 +9,24 @@ import numpy as np
 
 from engine.bands import SOUND_SPEED_M_S
 from engine.reference.ray import coefficients
-from engine.reference.ray.tracing import Beam, Link, beams, link
+from engine.reference.ray.tracing import Beam, SpecularPath, beams, specular_path
 from engine.section import MAX_REFLECTIONS, Section, UnsuitableError, refuse
-from engine.section.outlines import STEEP, Line, boundary, nearly_rigid, simplified, spikes_as_screens
+from engine.section.outlines import STEEP, Polyline, boundary, nearly_rigid, simplified, spikes_as_screens
 from engine.section.solution import free_field
 
 _MOST_FACES = 12
 _MOST_BEAMS = 1000
 #: The edges of a path, and the links that lead to them and on to the receivers.
-_Path = tuple[tuple[int, ...], tuple[Link, ...]]
+_Path = tuple[tuple[int, ...], tuple[SpecularPath, ...]]
 
 
-def _faces(section: Section) -> Line:
+def _faces(section: Section) -> Polyline:
     """Return the boundary, with endless ground and with each sheet's top drawn to a point."""
     line, *floating = boundary(spikes_as_screens(section), 1e4)
     refuse(bool(floating), "an obstacle floats above the ground")
     kept = np.flatnonzero(abs(line.steps) > 1e-3)
     points = np.append(line.points[kept], line.points[-1])
-    return simplified(Line(points, tuple(line.materials[k] for k in kept)), 1e-3)
+    return simplified(Polyline(points, tuple(line.materials[k] for k in kept)), 1e-3)
 
 
 class RayScene:
@@ -84,13 +84,17 @@ class RayScene:
     def _opening(self, edge: int) -> float:
         return 1 - self._turns[edge - 1] / np.pi
 
-    def _links(self, start: int | None, targets: np.ndarray, order: int, end: int | None = None) -> list[Link]:
+    def _legs(self, start: int | None, targets: np.ndarray, order: int, end: int | None = None) -> list[SpecularPath]:
         """Return the links from the source or an edge to an edge or the receivers."""
         found = []
         for beam in self._beams[start]:
             # The wave that runs down a face and comes back to its own edge is left out.
             returns = end is not None and start == end and not self._order_of(beam.faces)
-            if self._order_of(beam.faces) <= order and not returns and (rays := link(self._line, beam, targets)):
+            if (
+                self._order_of(beam.faces) <= order
+                and not returns
+                and (rays := specular_path(self._line, beam, targets))
+            ):
                 ends = [(edge, way) for edge, way in [(start, rays.leaving), (end, rays.arriving)] if edge is not None]
                 in_air = np.ones(len(rays.reached), bool)
                 for edge, way in ends:
@@ -102,29 +106,29 @@ class RayScene:
 
     def _paths(self, receivers: np.ndarray, order: int) -> Iterator[_Path]:
         nodes = [None, *self.edges]
-        last = {start: self._links(start, receivers, order) for start in nodes}
+        last = {start: self._legs(start, receivers, order) for start in nodes}
         between = {
-            (start, end): self._links(start, self._line.points[[end]], order, end)
+            (start, end): self._legs(start, self._line.points[[end]], order, end)
             for start, end in product(nodes, self.edges)
         }
         for count in range(3):
             for edges in product(self.edges, repeat=count):
                 stops = (None, *edges)
-                for links in product(*(between[step] for step in zip(stops, edges, strict=False)), last[stops[-1]]):
-                    if sum(self._order_of(part.faces) for part in links) <= order:
-                        yield edges, links
+                for legs in product(*(between[step] for step in zip(stops, edges, strict=False)), last[stops[-1]]):
+                    if sum(self._order_of(part.faces) for part in legs) <= order:
+                        yield edges, legs
 
     def _strength(self, path: _Path, k: np.ndarray, betas: np.ndarray, slant: np.ndarray) -> np.ndarray:
         """Return the product of a path's coefficients. `slant` is its length in the section over its true length."""
-        edges, links = path
-        lengths = [part.length / slant for part in links]
+        edges, legs = path
+        lengths = [part.length / slant for part in legs]
         total, strength = sum(lengths, np.zeros(1)), np.ones(1, complex)
-        for part, length in zip(links, lengths, strict=True):
+        for part, length in zip(legs, lengths, strict=True):
             for face, cosine in zip(part.faces, part.cosines, strict=True):
                 strength = strength * coefficients.reflection(k, length, cosine * slant, betas[face])
         rays = [
             np.broadcast_arrays(self._angle(edge, before.arriving), self._angle(edge, after.leaving))
-            for edge, before, after in zip(edges, links, links[1:], strict=False)
+            for edge, before, after in zip(edges, legs, legs[1:], strict=False)
         ]
         angles = [
             coefficients.boundary_angles(self._opening(edge), *pair) for edge, pair in zip(edges, rays, strict=True)
@@ -138,7 +142,7 @@ class RayScene:
                 np.where(first, reaches[0], before * middle / (before + middle)),
                 np.where(first, middle * after / (middle + after), after * (total - after) / total),
             ]
-            if abs(edges[0] - edges[1]) == 1 and not links[1].faces:
+            if abs(edges[0] - edges[1]) == 1 and not legs[1].faces:
                 # Along a face, the first edge's wave already holds its own reflection.
                 strength = strength / 2
         for edge, pair, angle, reach in zip(edges, rays, angles, reaches, strict=False):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.section.outlines import Line
+from engine.section.outlines import Polyline
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Beam:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class SpecularPath:
     """A beam's rays to those of some targets that it reaches."""
 
     faces: tuple[int, ...]
@@ -53,7 +53,7 @@ def _lit_part(beam: Beam, a: complex, b: complex) -> tuple[complex, complex] | N
     return (a, b) if abs(b - a) > 1e-6 else None
 
 
-def beams(line: Line, start: complex, raised: np.ndarray, order: int) -> Iterator[Beam]:
+def beams(line: Polyline, start: complex, raised: np.ndarray, order: int) -> Iterator[Beam]:
     """Yield the direct beam and all that meet at most `order` of the faces marked as `raised` above the ground."""
     waiting = [Beam((), (start,))]
     while waiting:
@@ -67,7 +67,7 @@ def beams(line: Line, start: complex, raised: np.ndarray, order: int) -> Iterato
                 waiting.append(Beam((*beam.faces, face), (*beam.images, image), window))
 
 
-def _is_clear(line: Line, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _is_clear(line: Polyline, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return whether each leg crosses no face, apart from at its own ends."""
     legs, offsets = (ends - starts)[:, None], line.points[:-1] - starts[:, None]
     turn = _cross(legs, line.steps)
@@ -76,7 +76,7 @@ def _is_clear(line: Line, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return ~(crossing & (abs(turn) > 1e-12 * abs(legs * line.steps))).any(axis=1)
 
 
-def link(line: Line, beam: Beam, targets: np.ndarray) -> Link | None:
+def specular_path(line: Polyline, beam: Beam, targets: np.ndarray) -> SpecularPath | None:
     """Return the beam's unobstructed rays to the targets, if it has any."""
     reached, stops = np.arange(len(targets)), [targets]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -97,4 +97,4 @@ def link(line: Line, beam: Beam, targets: np.ndarray) -> Link | None:
         abs(_cross(unit, line.steps[face])) / abs(line.steps[face])
         for unit, face in zip(units, beam.faces, strict=False)
     ]
-    return Link(beam.faces, reached[clear], abs(legs[:, clear]).sum(axis=0), units[0], -units[-1], cosines)
+    return SpecularPath(beam.faces, reached[clear], abs(legs[:, clear]).sum(axis=0), units[0], -units[-1], cosines)

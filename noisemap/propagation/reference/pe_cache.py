@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.bands import THIRDS_HZ
-from engine.impedance import RIGID
+from engine.impedance import RIGID, OctaveAbsorber
 from engine.section import Mirror, Screen, Section
 from engine.sound_speed import STILL_AIR, SoundSpeedProfile, SpeedTable
 from noisemap.inputs.study import Study
 from noisemap.propagation.cache import ArrayCache
 from noisemap.propagation.reference import quantise
-from noisemap.propagation.reference.pe_run import OctaveAbsorber, PeResult, PeRun, code_version, timed
+from noisemap.propagation.reference.pe_run import PeResult, PeRun, code_version, timed
 from noisemap.propagation.reference.requests import PathRequests
 from noisemap.propagation.workers import Threads
 from noisemap.weather.climate import Climate

@@ -8,11 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from engine.bands import OCTAVES_HZ
 from engine.compiler.fingerprint import source_fingerprint
-from engine.impedance import Material
 from engine.reference.selection import Budget
 from engine.reference.solvers import solve
 from engine.section import Section, UnsuitableError
@@ -31,18 +28,6 @@ _BUDGET = Budget(preferred=0, needed=1500)
 _WEATHERS_AT_A_TIME = 32
 #: Neither ground nor air can focus a band by more than this.
 _LOUDEST_DB = 30.0
-
-
-@dataclass(frozen=True)
-class OctaveAbsorber(Material):
-    """A surface known only by its absorption at normal incidence in each octave."""
-
-    alpha: tuple[float, ...]
-
-    def admittance(self, frequencies_hz: ArrayLike) -> np.ndarray:
-        octave = np.searchsorted(OCTAVES_HZ[:-1] * 10**0.15, np.asarray(frequencies_hz))
-        reflection = np.sqrt(1 - np.array(self.alpha))[octave]
-        return (1 - reflection) / (1 + reflection) + 0j
 
 
 def code_version() -> str:
@@ -107,9 +92,7 @@ def _solve(pe_run: PeRun) -> PeResult:
     if (excess_db > _LOUDEST_DB).any():
         raise ArithmeticError(f"a band came out {np.nanmax(excess_db):.0f} dB above the free field")
     solved_by = np.array([_way(method) for method in first.methods], np.int8)
-    solved_by[np.isin(first.frequencies, first.doubtful)] = (
-        STEEP if "too steeply" in "".join(first.warnings) else UNSUITABLE
-    )
+    solved_by[np.isin(first.frequencies, first.doubtful)] = STEEP if first.too_steep else UNSUITABLE
     return PeResult(excess_db.astype(np.float32), solved_by)
 
 

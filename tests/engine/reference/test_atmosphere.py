@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import trapezoid
 
 from engine.reference.pe import screen_wake
-from engine.reference.pe.field import Grid
+from engine.reference.pe.field import VerticalGrid
 from engine.reference.pe.turbulence import Turbulence
 from engine.sound_speed import LogLinear, linearise
 from tests.helpers.solver_pairs import levels, section
@@ -41,7 +41,7 @@ def test_a_field_counts_only_where_the_sound_goes(solver):
 
 
 def test_phase_screens_have_kolmogorovs_structure_function():
-    grid = Grid(k=40, clear=150, top=200, size=8000, aperture=3)
+    grid = VerticalGrid(k=40, clear=150, top=200, size=8000, aperture=3)
     screens = Turbulence(4e-6, 40, 0, (0, 1)).delay(0, 5, grid)[0]
     measured = np.mean((screens[:, 4:] - screens[:, :-4]) ** 2)
     # The outer scale takes 0.72 (0.1/m x 0.1 m)^(1/3), about 16 %, from the pure power law.

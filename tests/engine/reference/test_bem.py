@@ -3,7 +3,7 @@ import pytest
 from scipy.special import hankel1
 
 from engine.reference.bem import integrals
-from engine.reference.bem.mesh import Outline
+from engine.reference.bem.mesh import Mesher
 from engine.reference.bem.solver import line_source_field
 from engine.reference.solvers import check
 from engine.section import UnsuitableError
@@ -28,7 +28,7 @@ def test_the_green_function_is_its_fourier_integral(beta):
 def test_chief_points_alone_cure_a_resonance():
     scene = read_sections(table(CASES["berm2m_resonances"], 0)[0])[0]
     receiver = np.array([complex(*scene.receiver_point)])
-    outline = Outline(boundary(scene), complex(*scene.source_point), 340 / 65, 2)
+    outline = Mesher(boundary(scene), complex(*scene.source_point), 340 / 65, 2)
     mesh, chief = outline.mesh(receiver), outline.inner_points()
 
     def level(frequency, points, coupling):

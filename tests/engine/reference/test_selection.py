@@ -111,3 +111,8 @@ def test_a_solver_refuses_what_it_cannot_treat(solver, changes, reason):
 def test_approximations_are_named(solver, changes, words):
     solution = solve(section(tones=[100], **changes), solver)
     assert words in " ".join(solution.notes + solution.warnings)
+
+
+@pytest.mark.parametrize(("length", "too_steep"), [(1, True), (50, False)])
+def test_a_solution_says_whether_its_path_is_too_steep(length, too_steep):
+    assert solve(section(tones=[100], x=[0, length], receiver_height=10, **WIND)).too_steep is too_steep
