@@ -9,10 +9,10 @@ from typing import Any
 from qgis.PyQt.QtCore import QCoreApplication
 
 from .errors import PluginError
-from .finding import find_toolkit
-from .suggestions import has_windows
-from .toolkit import Toolkit
-from .wording import Wording
+from .messages import FormLabels
+from .parameters.defaults import is_gui_thread
+from .toolkit.client import Toolkit
+from .toolkit.locate import find_toolkit
 
 
 class Job:
@@ -20,9 +20,9 @@ class Job:
 
     def __init__(self, algorithm: Any, parameters: dict, context: Any, feedback: Any, open_files: list[Path]) -> None:
         self._algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
-        self.wording, self._open_files = Wording(), open_files
+        self.labels, self._open_files = FormLabels(), open_files
         self._toolkit: Toolkit | None = None
-        #: What is left for the desktop to do afterwards.
+        #: The files whose layers are reloaded afterwards, and the picture that is then opened.
         self.replaced: list[Path] = []
         self.picture: Path | None = None
 
@@ -43,12 +43,12 @@ class Job:
         if self._toolkit is None:
             program = find_toolkit(self.feedback)
             self.feedback.pushInfo(f"Toolkit: {program}")
-            self._toolkit = Toolkit(program, self.feedback, self.wording, self._is_cancelled)
+            self._toolkit = Toolkit(program, self.feedback, self.labels, self._is_cancelled)
         return self._toolkit
 
     def _is_cancelled(self) -> bool:
-        """Models and batches may run on the desktop's own thread, which hears of Cancel only when it is let."""
-        if has_windows():
+        """Models and batches may run on the GUI thread, which notices Cancel only while it processes events."""
+        if is_gui_thread():
             QCoreApplication.processEvents()
         return self.feedback.isCanceled()
 

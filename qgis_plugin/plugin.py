@@ -11,7 +11,7 @@ from qgis.PyQt.QtWidgets import QAction
 
 from .about import ICON, NAME, VERSION
 from .algorithms import ALGORITHMS
-from .finding import candidates
+from .toolkit.locate import candidates
 
 
 class Provider(QgsProcessingProvider):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from .base import Algorithm
-from .check import Check
+from .check import CheckInputs
 from .compare import Compare
 from .explain import Explain
 from .import_osm import ImportOsm
-from .levels import Facades, NoiseMap, Points, RunProject
+from .levels import LevelsAtFacades, LevelsAtPoints, NoiseMap, RunProject
 from .reportnet import Reportnet
 from .section import CrossSection
 from .set_up import SetUp
@@ -15,10 +15,10 @@ from .set_up import SetUp
 #: In the order of the menu.
 ALGORITHMS: tuple[type[Algorithm], ...] = (
     NoiseMap,
-    Points,
-    Facades,
+    LevelsAtPoints,
+    LevelsAtFacades,
     RunProject,
-    Check,
+    CheckInputs,
     ImportOsm,
     Explain,
     CrossSection,

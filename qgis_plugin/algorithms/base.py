@@ -15,11 +15,11 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..about import ICON
 from ..errors import PluginError
-from ..finding import NOT_INSTALLED, candidates
-from ..form import Flag, Row
 from ..job import Job
-from ..showing import Shown, file_of, load_afterwards, reopen, show_picture
-from ..suggestions import has_windows
+from ..load_results import ResultLayer, file_of, load_afterwards, reopen, show_picture
+from ..parameters.base import Flag, Parameter
+from ..parameters.defaults import is_gui_thread
+from ..toolkit.locate import NOT_INSTALLED, candidates
 
 LOAD = Flag("LOAD", "Add the results to the map", default=True)
 
@@ -27,14 +27,14 @@ LEVELS, INPUT, STUDY = ("levels", "Compute levels"), ("input", "Prepare"), ("stu
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A form of rows, and the work that it asks for."""
+    """A Processing algorithm. A subclass lists its parameters and outputs, and implements `work`."""
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]
     GROUP: ClassVar[tuple[str, str]]
     #: HTML, with one paragraph to a line.
     HELP: ClassVar[Sequence[str]]
-    ROWS: ClassVar[Sequence[Row]] = ()
+    PARAMETERS: ClassVar[Sequence[Parameter]] = ()
     #: The class, name and label of each output.
     OUTPUTS: ClassVar[Sequence[tuple[Any, str, str]]] = ()
     DESTINATION = "Folder for the results"
@@ -43,23 +43,23 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do the work, and return the outputs."""
         raise NotImplementedError
 
-    def objection(self, job: Job) -> str:
-        """Return what stands in the way of starting, if anything."""
+    def why_not_ready(self, job: Job) -> str:
+        """Return why the algorithm cannot start, or an empty string if it can."""
         return "" if candidates() else NOT_INSTALLED
 
     def suggestions(self) -> dict[str, Any]:
-        """Return what the dialog shows in some rows at first."""
-        return {row.name: row.suggestion() for row in self.ROWS}
+        """Return what the dialog shows in some parameters at first."""
+        return {parameter.name: parameter.suggestion() for parameter in self.PARAMETERS}
 
     def destination(self) -> Any:
         """Return the parameter OUTPUT, or None."""
         return QgsProcessingParameterFolderDestination("OUTPUT", self.DESTINATION)
 
     def options(self, job: Job) -> list[str]:
-        """Return the rows that are options of a command."""
-        return [option for row in self.ROWS for option in row.options(job)]
+        """Return the parameters that are options of a command."""
+        return [option for parameter in self.PARAMETERS for option in parameter.options(job)]
 
-    def show(self, job: Job, *layers: Shown, title: str = "") -> None:
+    def show(self, job: Job, *layers: ResultLayer, title: str = "") -> None:
         """Add a group of layers to the map afterwards, the lowest first, if the user wants that."""
         if LOAD.value(job):
             load_afterwards(job.context, title or self.TITLE, layers)
@@ -98,16 +98,16 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         suggestions, destination = self.suggestions(), self.destination()
-        for row in self.ROWS:
-            self.addParameter(row.definition(suggestions.get(row.name)))
+        for parameter in self.PARAMETERS:
+            self.addParameter(parameter.definition(suggestions.get(parameter.name)))
         if destination is not None:
             self.addParameter(destination)
         for kind, name, label in self.OUTPUTS:
             self.addOutput(kind(name, label))
 
     def checkParameterValues(self, parameters: dict, context: Any) -> tuple[bool, str]:
-        objection = self.objection(Job(self, parameters, context, None, []))
-        return (False, objection) if objection else super().checkParameterValues(parameters, context)
+        problem = self.why_not_ready(Job(self, parameters, context, None, []))
+        return (False, problem) if problem else super().checkParameterValues(parameters, context)
 
     def prepareAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> bool:
         layers = context.project().mapLayers().values() if context.project() else []
@@ -116,19 +116,21 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> dict[str, Any]:
         job = self._job = Job(self, parameters, context, feedback, self._open_files)
-        job.wording.names.update({row.key: row.label for row in reversed(self.ROWS)}, **{"--out": self.DESTINATION})
+        job.labels.names.update(
+            {parameter.key: parameter.label for parameter in reversed(self.PARAMETERS)}, **{"--out": self.DESTINATION}
+        )
         try:
-            objection = self.objection(job)  # a model does not ask beforehand
-            if not objection:
+            problem = self.why_not_ready(job)  # a model does not ask beforehand
+            if not problem:
                 return self.work(job)
         except PluginError as error:
-            objection = str(error)
+            problem = str(error)
         except OSError as error:
-            objection = f"{error.filename or 'A file'}: {error.strerror}. Close what uses it, or choose another folder."
-        raise QgsProcessingException(objection)
+            problem = f"{error.filename or 'A file'}: {error.strerror}. Close what uses it, or choose another folder."
+        raise QgsProcessingException(problem)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        if has_windows():
+        if is_gui_thread():
             layers = QgsProject.instance().mapLayers().values()
             reopen(layer for layer in layers if file_of(layer) in self._job.replaced)
             if self._job.picture:

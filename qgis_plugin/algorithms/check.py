@@ -9,9 +9,9 @@ from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, Qgs
 
 from ..errors import PluginError
 from ..job import Job
-from ..showing import Shown, layer_in
-from ..wording import duration
-from . import rows
+from ..load_results import ResultLayer, layer_in
+from ..messages import duration
+from ..parameters import shared
 from .base import INPUT, LOAD, Algorithm
 from .from_layers import FIELDS_HELP, FromLayers
 
@@ -19,17 +19,17 @@ from .from_layers import FIELDS_HELP, FromLayers
 def check_project(algorithm: Algorithm, job: Job, project: Path, folder: Path) -> dict[str, Any]:
     """Log the problems of a project. They do not fail the algorithm, or QGIS would not load the layer of them."""
     job.feedback.setProgressText("Checking the input")
-    found, refusal = job.toolkit.ask("check", project, f"--out={folder}", "--json", *algorithm.options(job))
+    found, input_error = job.toolkit.ask("check", project, f"--out={folder}", "--json", *algorithm.options(job))
     if not found:
-        raise PluginError(refusal)
+        raise PluginError(input_error)
     for warning in found["warnings"]:
-        job.feedback.pushWarning(f"Warning: {job.wording.plain(warning)}")
+        job.feedback.pushWarning(f"Warning: {job.labels.translate(warning)}")
     for error in found["errors"]:
-        job.feedback.reportError(f"Error: {job.wording.plain(error)}")
+        job.feedback.reportError(f"Error: {job.labels.translate(error)}")
     outputs: dict[str, Any] = {"READY": not found["errors"]}
     if found["problems_file"]:
         outputs["PROBLEMS"] = layer_in(Path(found["problems_file"]), "input_problems")
-        algorithm.show(job, Shown(outputs["PROBLEMS"], "Input problems"))
+        algorithm.show(job, ResultLayer(outputs["PROBLEMS"], "Input problems"))
     if found["errors"]:
         job.feedback.reportError("Not ready: correct the errors above.")
         return outputs
@@ -38,7 +38,7 @@ def check_project(algorithm: Algorithm, job: Job, project: Path, folder: Path) -
     return {**outputs, "RECEIVER_COUNT": count, "SECONDS": seconds}
 
 
-class Check(FromLayers):
+class CheckInputs(FromLayers):
     """The problems of the layers of a form."""
 
     ID, TITLE, GROUP, FILE = "check", "Check inputs", INPUT, "check"
@@ -48,7 +48,7 @@ class Check(FromLayers):
         "Every run makes the same checks before it starts. To check a project file, use <b>Run a project file</b>.",
         *FIELDS_HELP,
     )
-    ROWS = (*rows.MAP, rows.RECEIVERS, LOAD, *rows.folded(rows.RECEIVER_HEIGHT), *rows.MORE_MAP)
+    PARAMETERS = (*shared.MAP, shared.RECEIVERS, LOAD, *shared.as_advanced(shared.RECEIVER_HEIGHT), *shared.MORE_MAP)
     OUTPUTS = (
         (QgsProcessingOutputBoolean, "READY", "There are no errors"),
         (QgsProcessingOutputVectorLayer, "PROBLEMS", "Input problems"),

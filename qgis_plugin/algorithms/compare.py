@@ -7,9 +7,9 @@ from typing import Any
 from qgis.core import QgsProcessingOutputFile, QgsProcessingOutputRasterLayer
 
 from ..job import Job
-from ..showing import Shown
+from ..load_results import ResultLayer
+from ..parameters.shared import RunFolder
 from .base import LOAD, STUDY, Algorithm
-from .runs import Run
 
 _RASTERS = {
     "LDEN_CHANGE": ("lden_difference.tif", "Change in Lden"),
@@ -31,8 +31,8 @@ class Compare(Algorithm):
         "Choose the folders of the two runs. The latest two are filled in. Give both runs the same extent and grid "
         "spacing.",
     )
-    BEFORE, AFTER = Run("BEFORE", "Run before", back=2), Run("AFTER", "Run after")
-    ROWS = (BEFORE, AFTER, LOAD)
+    BEFORE, AFTER = RunFolder("BEFORE", "Run before", runs_back=2), RunFolder("AFTER", "Run after")
+    PARAMETERS = (BEFORE, AFTER, LOAD)
     OUTPUTS = (
         *((QgsProcessingOutputRasterLayer, name, title) for name, (_, title) in _RASTERS.items()),
         *((QgsProcessingOutputFile, name, title) for name, (_, title) in _TABLES.items()),
@@ -48,5 +48,7 @@ class Compare(Algorithm):
         for name, (file, title) in {**_RASTERS, **_TABLES}.items():
             if (folder / file).exists():
                 outputs[name] = str(folder / file)
-                self.show(job, Shown(outputs[name], title, name == "LDEN_CHANGE", "change" if name in _RASTERS else ""))
+                self.show(
+                    job, ResultLayer(outputs[name], title, name == "LDEN_CHANGE", "change" if name in _RASTERS else "")
+                )
         return outputs

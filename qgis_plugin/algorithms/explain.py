@@ -12,11 +12,10 @@ from qgis.core import (
     QgsProcessingOutputVectorLayer,
 )
 
-from .. import suggestions
-from ..form import Flag, Number, Point
 from ..job import Job
-from ..showing import Shown, layer_in
-from . import rows
+from ..load_results import ResultLayer, layer_in
+from ..parameters import defaults, shared
+from ..parameters.base import Flag, MapPoint, Number
 from .base import LOAD, STUDY, Algorithm
 
 _LISTED = 5
@@ -33,9 +32,9 @@ class Explain(Algorithm):
         "press … beside <b>Receiver</b> and click on the map.",
         "The layers are those that the run saved. Later edits do not count.",
     )
-    ROWS = (
-        replace(rows.PROJECT, label="Project file of a run"),
-        Point("POINT", "Receiver", required=True),
+    PARAMETERS = (
+        replace(shared.PROJECT, label="Project file of a run"),
+        MapPoint("POINT", "Receiver", required=True),
         Number("HEIGHT", "Height, m", "--height", "Above the ground; by default the project's.", limits=(0.1, 850)),
         Flag("FACADE", "Take the nearest facade", "--facade"),
         LOAD,
@@ -49,10 +48,10 @@ class Explain(Algorithm):
     )
 
     def suggestions(self) -> dict[str, Any]:
-        return {"PROJECT": suggestions.latest(suggestions.projects)}
+        return {"PROJECT": defaults.latest(defaults.projects)}
 
     def work(self, job: Job) -> dict[str, Any]:
-        project, folder, crs = rows.PROJECT.value(job), job.output(), QgsCoordinateReferenceSystem()
+        project, folder, crs = shared.PROJECT.value(job), job.output(), QgsCoordinateReferenceSystem()
         job.will_replace(folder)
         crs.createFromUserInput(job.toolkit.call("describe", project)["crs"] or "")
         point = job.read("Point", "POINT", crs)
@@ -67,7 +66,9 @@ class Explain(Algorithm):
             layer_in(folder / "explain.gpkg", name) for name in ("paths", "receiver", "sources")
         )
         self.show(
-            job, Shown(paths, "Paths", style="paths"), Shown(receiver, f"Receiver, {levels[0]}", style="receiver")
+            job,
+            ResultLayer(paths, "Paths", style="paths"),
+            ResultLayer(receiver, f"Receiver, {levels[0]}", style="receiver"),
         )
         self.show_picture(job, folder / "explain.png")
         files = {"PATHS": paths, "SOURCE_SHARES": sources, "PLOT": str(folder / "explain.png"), "OUTPUT": str(folder)}

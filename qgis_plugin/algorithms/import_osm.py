@@ -6,10 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputFile, QgsProcessingOutputVectorLayer
 
-from .. import suggestions
-from ..form import File
 from ..job import Job
-from ..showing import Shown
+from ..load_results import ResultLayer
+from ..parameters import defaults
+from ..parameters.base import File
 from .base import INPUT, LOAD, Algorithm
 
 _LAYERS = ("ground", "buildings", "roads", "barriers")
@@ -30,7 +30,7 @@ class ImportOsm(Algorithm):
     EXTRACT = File(
         "EXTRACT", "OpenStreetMap extract", required=True, pattern="OpenStreetMap (*.pbf *.osm);;All files (*)"
     )
-    ROWS = (EXTRACT, LOAD)
+    PARAMETERS = (EXTRACT, LOAD)
     DESTINATION = "Folder for the layers"
     OUTPUTS = (
         *((QgsProcessingOutputVectorLayer, name.upper(), name.capitalize()) for name in _LAYERS),
@@ -41,9 +41,9 @@ class ImportOsm(Algorithm):
         folder = job.output()
         project = folder / "project.toml"
         job.toolkit.call("import-osm", self.EXTRACT.value(job), f"--out={project}")
-        suggestions.projects.append(project)
+        defaults.projects.append(project)
         made = {name: folder / f"{name}.gpkg" for name in _LAYERS if (folder / f"{name}.gpkg").exists()}
-        self.show(job, *(Shown(str(path), f"OSM {name}", name != "ground") for name, path in made.items()))
+        self.show(job, *(ResultLayer(str(path), f"OSM {name}", name != "ground") for name, path in made.items()))
         job.feedback.pushInfo(f"Next, choose {project} in “Run a project file”.")
         layers = {name.upper(): str(path) for name, path in made.items()}
         return {**layers, "PROJECT_FILE": str(project), "OUTPUT": str(folder)}

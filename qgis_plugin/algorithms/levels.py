@@ -16,15 +16,14 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from .. import suggestions
-from ..form import Flag
 from ..job import Job
-from ..showing import Shown, layer_in
-from . import rows
+from ..load_results import ResultLayer, layer_in
+from ..parameters import defaults, shared
+from ..parameters.base import Flag
+from ..parameters.shared import as_advanced
 from .base import LEVELS, LOAD, Algorithm
 from .check import check_project
 from .from_layers import FIELDS_HELP, FromLayers
-from .rows import folded
 
 _RASTERS = {
     "LDEN": "Lden",
@@ -42,7 +41,7 @@ _LAYERS = {
     "EXPOSURE": ("exposure", "Exposure"),
 }
 #: Layers of results.gpkg to draw over a raster, which hides the user's own.
-_LANDMARKS = {"line_sources": "Line sources", "point_sources": "Point sources", "barriers": "Barriers"}
+_OVERLAYS = {"line_sources": "Line sources", "point_sources": "Point sources", "barriers": "Barriers"}
 _AT_BUILDINGS = ("FACADE_LEVELS", "BUILDING_LEVELS", "EXPOSURE")
 
 
@@ -56,12 +55,12 @@ def _outputs(*names: str) -> list[tuple[Any, str, str]]:
     ]
 
 
-def _layers_made(results: Path) -> dict[str, Shown]:
+def _layers_made(results: Path) -> dict[str, ResultLayer]:
     """Return the outputs that a run has filled."""
     record = json.loads((results / "run.json").read_text(encoding="utf-8"))
     files = {name: f"{name.lower()}.tif" for name in _RASTERS}
     made = {
-        name: Shown(str(results / file), _RASTERS[name], visible=name == "LDEN")
+        name: ResultLayer(str(results / file), _RASTERS[name], visible=name == "LDEN")
         for name, file in files.items()
         if file in record["outputs"]
     }
@@ -72,10 +71,10 @@ def _layers_made(results: Path) -> dict[str, Shown]:
     for name in (*wanted, *_AT_BUILDINGS * bool(counts["facades"])):
         layer, title = _LAYERS[name]
         if layer in record["layers"]:
-            made[name] = Shown(layer_in(results / "results.gpkg", layer), title)
-    for layer, title in _LANDMARKS.items():
+            made[name] = ResultLayer(layer_in(results / "results.gpkg", layer), title)
+    for layer, title in _OVERLAYS.items():
         if "LDEN" in made and layer in record["layers"]:
-            made[layer] = Shown(layer_in(results / "results.gpkg", layer), title)
+            made[layer] = ResultLayer(layer_in(results / "results.gpkg", layer), title)
     return made
 
 
@@ -89,12 +88,12 @@ class _Levels(Algorithm):
     def compute(self, job: Job, project: Path, results: Path) -> dict[str, Any]:
         """Run a project, and return the outputs."""
         job.toolkit.call("run", project, f"--out={results}", "--progress=json", *self.options(job))
-        suggestions.projects.append(project)
-        suggestions.results.append(results)
+        defaults.projects.append(project)
+        defaults.results.append(results)
         made, declared = _layers_made(results), {name for _, name, _ in self.OUTPUTS}
         is_temporary = Path(QgsProcessingUtils.tempFolder()) in results.parents
         suffix = "" if is_temporary else f" ({(results.parent if results.name == 'results' else results).name})"
-        shown = [made[name] for name in (*self.SHOWN, *_LANDMARKS) if name in made]
+        shown = [made[name] for name in (*self.SHOWN, *_OVERLAYS) if name in made]
         # One legend serves all.
         titled = (layer._replace(title=layer.title + suffix, legend=layer is shown[0]) for layer in shown)
         self.show(job, *titled, title=f"Noise{suffix}")
@@ -129,12 +128,12 @@ class NoiseMap(_LevelsFromLayers):
         *FIELDS_HELP,
         "A cancelled run goes on where it stopped if you run it into the same folder again.",
     )
-    ROWS = (*rows.MAP, LOAD, *rows.MORE_MAP)
+    PARAMETERS = (*shared.MAP, LOAD, *shared.MORE_MAP)
     OUTPUTS = _outputs(*_RASTERS, "CONTOUR_BANDS", *_AT_BUILDINGS)
     SHOWN = ("LDEN", "LNIGHT", "FILLED_SHARE", "BUILDING_LEVELS")
 
 
-class Points(_LevelsFromLayers):
+class LevelsAtPoints(_LevelsFromLayers):
     """Levels at the user's own receivers."""
 
     ID, TITLE = "points", "Levels at points"
@@ -145,26 +144,26 @@ class Points(_LevelsFromLayers):
         "behind a point is included: for levels without it, use <b>Facade levels and exposure</b>.",
         *FIELDS_HELP,
     )
-    ROWS = (
-        replace(rows.RECEIVERS, required=True),
-        rows.RECEIVER_HEIGHT,
-        replace(rows.HEIGHT, label="Height where none is given, m"),
-        *rows.TRAFFIC,
-        rows.BUILDINGS,
-        rows.BUILDING_HEIGHT,
-        *rows.SURROUNDINGS,
-        rows.ENGINE,
+    PARAMETERS = (
+        replace(shared.RECEIVERS, required=True),
+        shared.RECEIVER_HEIGHT,
+        replace(shared.HEIGHT, label="Height where none is given, m"),
+        *shared.TRAFFIC,
+        shared.BUILDINGS,
+        shared.BUILDING_HEIGHT,
+        *shared.SURROUNDINGS,
+        shared.ENGINE,
         LOAD,
-        *rows.MORE_TRAFFIC,
-        *rows.MORE_SURROUNDINGS,
-        *rows.CALCULATION,
+        *shared.MORE_TRAFFIC,
+        *shared.MORE_SURROUNDINGS,
+        *shared.CALCULATION,
     )
     FIXED: ClassVar[dict[str, Any]] = {"receivers.grid_step": 0, "receivers.facades": False}
     OUTPUTS = _outputs("POINT_LEVELS")
     SHOWN = ("POINT_LEVELS",)
 
 
-class Facades(_LevelsFromLayers):
+class LevelsAtFacades(_LevelsFromLayers):
     """Levels at facades, and the people behind them."""
 
     ID, TITLE = "facades", "Facade levels and exposure"
@@ -176,20 +175,20 @@ class Facades(_LevelsFromLayers):
         "use <b>Noise map</b>, which also makes the contours.",
         *FIELDS_HELP,
     )
-    ROWS = (
-        *rows.TRAFFIC,
-        replace(rows.BUILDINGS, required=True),
-        rows.BUILDING_HEIGHT,
-        *rows.PEOPLE,
-        *rows.SURROUNDINGS,
-        replace(rows.EXTENT, tip="Only the buildings within it are assessed. By default all are."),
-        rows.ENGINE,
+    PARAMETERS = (
+        *shared.TRAFFIC,
+        replace(shared.BUILDINGS, required=True),
+        shared.BUILDING_HEIGHT,
+        *shared.PEOPLE,
+        *shared.SURROUNDINGS,
+        replace(shared.EXTENT, tip="Only the buildings within it are assessed. By default all are."),
+        shared.ENGINE,
         LOAD,
-        *folded(rows.AREA, rows.HEIGHT, Flag("FLOORS", "Also compute every floor", "receivers.floors")),
-        *rows.MORE_PEOPLE,
-        *rows.MORE_TRAFFIC,
-        *rows.MORE_SURROUNDINGS,
-        *rows.CALCULATION,
+        *as_advanced(shared.AREA, shared.HEIGHT, Flag("FLOORS", "Also compute every floor", "receivers.floors")),
+        *shared.MORE_PEOPLE,
+        *shared.MORE_TRAFFIC,
+        *shared.MORE_SURROUNDINGS,
+        *shared.CALCULATION,
     )
     FIXED: ClassVar[dict[str, Any]] = {"receivers.grid_step": 0}
     OUTPUTS = _outputs(*_AT_BUILDINGS)
@@ -207,15 +206,15 @@ class RunProject(_Levels):
         "A cancelled run goes on where it stopped if you run it into the same folder again.",
     )
     ONLY_CHECK = Flag("ONLY_CHECK", "Only check it")
-    ROWS = (rows.PROJECT, ONLY_CHECK, LOAD, rows.WORKERS)
+    PARAMETERS = (shared.PROJECT, ONLY_CHECK, LOAD, shared.WORKERS)
     OUTPUTS = _outputs(*_RASTERS, *_LAYERS)
     SHOWN = ("LDEN", "LNIGHT", "FILLED_SHARE", "BUILDING_LEVELS", "POINT_LEVELS")
 
     def suggestions(self) -> dict[str, Any]:
-        return {"PROJECT": suggestions.latest(suggestions.projects)}
+        return {"PROJECT": defaults.latest(defaults.projects)}
 
     def work(self, job: Job) -> dict[str, Any]:
-        project, results = Path(rows.PROJECT.value(job)), job.output()
+        project, results = Path(shared.PROJECT.value(job)), job.output()
         if self.ONLY_CHECK.value(job):
             check_project(self, job, project, results)
             return {"OUTPUT": str(results)}

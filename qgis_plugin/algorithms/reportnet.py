@@ -6,11 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ..form import Choice, Flag, Lines, Number, Text
 from ..job import Job
+from ..parameters.base import Choice, Flag, MultilineText, Number, Text
+from ..parameters.shared import RunFolder, as_advanced
 from .base import STUDY, Algorithm
-from .rows import folded
-from .runs import Run
 
 
 class Reportnet(Algorithm):
@@ -24,8 +23,8 @@ class Reportnet(Algorithm):
         "territorial unit, give it districts whose names are the units' codes.",
         "What you leave open is assumed, and the log says how. Read it before you submit the file.",
     )
-    RESULTS = Run("RESULTS", "Folder of a run")
-    ROWS = (
+    RESULTS = RunFolder("RESULTS", "Folder of a run")
+    PARAMETERS = (
         RESULTS,
         Choice(
             "DATASET",
@@ -39,7 +38,7 @@ class Reportnet(Algorithm):
             ),
         ),
         Text("SOURCE_ID", "Identifier of the major road or railway", "--source-id"),
-        Lines(
+        MultilineText(
             "AGGLOMERATIONS",
             "Agglomerations",
             "--agglomeration",
@@ -53,9 +52,9 @@ class Reportnet(Algorithm):
         ),
         Text("UNIT", "Code of the one unit", "--unit", "To report the whole map as one unit."),
         Number("ROUND", "Year that the maps are due", "--round", limits=(2007, 2200), decimals=0),
-        *folded(
+        *as_advanced(
             Number("YEAR", "Year mapped", "--year", limits=(2000, 2200), decimals=0),
-            Lines("MAJOR", "Major source groups", "--major", "One to a line. By default all are major."),
+            MultilineText("MAJOR", "Major source groups", "--major", "One to a line. By default all are major."),
             Text("UNITS_TITLE", "Edition of the units' codes", "--units-title"),
             Text("UNITS_LINK", "Link to that edition", "--units-link"),
             Text("LINK", "Link to the published map", "--link"),

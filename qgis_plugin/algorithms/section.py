@@ -8,14 +8,14 @@ from typing import Any
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingOutputFile
 
-from ..columns import adopt_guesses
 from ..errors import PluginError
-from ..exporting import crs_text, features_of
-from ..form import Choices, Flag, Number, Point
+from ..export_layers import crs_text, features_of
+from ..field_guesses import adopt_guesses
 from ..job import Job
-from ..layer_rows import LINES, Vector
+from ..parameters import shared
+from ..parameters.base import Choices, Flag, MapPoint, Number
+from ..parameters.layers import LINES, FeatureSource
 from ..project_file import ProjectFile
-from . import rows
 from .base import LOAD, STUDY, Algorithm
 from .from_layers import FromLayers
 
@@ -37,10 +37,10 @@ class CrossSection(FromLayers):
         "Reflections from walls beside the line are not in the section. The wave models take longer the higher the "
         "highest band is. They alone take a barrier's top, and the other models then refuse the section.",
     )
-    LINE = Vector("LINE", "Or a drawn line", tip="A layer with one line, or with one selected.", kinds=(LINES,))
-    ROWS = (
-        Point("START", "Start of the line, at the source"),
-        Point("END", "End of the line, at the receiver"),
+    LINE = FeatureSource("LINE", "Or a drawn line", tip="A layer with one line, or with one selected.", kinds=(LINES,))
+    PARAMETERS = (
+        MapPoint("START", "Start of the line, at the source"),
+        MapPoint("END", "End of the line, at the receiver"),
         LINE,
         Number("SOURCE_HEIGHT", "Source height, m", "--source-height", default=0.05, limits=(0.01, 850), decimals=2),
         Number("RECEIVER_HEIGHT", "Receiver height, m", "--receiver-height", default=4.0, limits=(0.1, 850)),
@@ -52,26 +52,26 @@ class CrossSection(FromLayers):
             default=["harmonoise"],
             choices=(("harmonoise", "Harmonoise"), ("cnossos", "CNOSSOS-EU"), ("reference", "Reference wave models")),
         ),
-        rows.BUILDINGS,
-        rows.BUILDING_HEIGHT,
-        *rows.SURROUNDINGS,
-        replace(rows.ROADS, label="Roads", tip="They are hard ground."),
+        shared.BUILDINGS,
+        shared.BUILDING_HEIGHT,
+        *shared.SURROUNDINGS,
+        replace(shared.ROADS, label="Roads", tip="They are hard ground."),
         replace(LOAD, label="Show the plot"),
-        *rows.folded(
+        *shared.as_advanced(
             Number("MAX_FREQUENCY", "Highest band, Hz", "--max-frequency", limits=(63, 10000), decimals=0),
-            rows.ROAD_WIDTH,
+            shared.ROAD_WIDTH,
         ),
-        *rows.MORE_SURROUNDINGS,
-        rows.SETTINGS,
+        *shared.MORE_SURROUNDINGS,
+        shared.SETTINGS,
     )
     OUTPUTS = ((QgsProcessingOutputFile, "PLOT", "Plot"), (QgsProcessingOutputFile, "SECTION", "Section as JSON"))
 
-    def objection(self, job: Job) -> str:
+    def why_not_ready(self, job: Job) -> str:
         if [job.is_given(name) for name in ("START", "END", "LINE")] not in ([True, True, False], [False, False, True]):
             return "Give either the start and the end of the line, or a layer with a drawn line."
-        return Algorithm.objection(self, job)
+        return Algorithm.why_not_ready(self, job)
 
-    def settle_columns(self, job: Job, project: ProjectFile, layers: dict[str, dict[str, Any]]) -> None:
+    def complete_columns(self, job: Job, project: ProjectFile, layers: dict[str, dict[str, Any]]) -> None:
         if "roads" in layers:  # their traffic is left unread, so that it need not be complete
             roads = layers["roads"]
             for name in {*roads["read"], *roads["guessed"]} - {*_PAVING}:

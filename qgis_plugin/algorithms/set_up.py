@@ -9,12 +9,12 @@ from qgis.core import QgsProcessingOutputFile
 
 from ..about import VERSION
 from ..errors import PluginError
-from ..finding import candidates, objection, own_environment, remember
-from ..form import File, Flag
-from ..installing import install, program_in
 from ..job import Job
+from ..parameters.base import File, Flag
+from ..parameters.shared import as_advanced
+from ..toolkit.install import install, program_in
+from ..toolkit.locate import candidates, own_environment, remember, toolkit_problem
 from .base import INPUT, Algorithm
-from .rows import folded
 
 _PROGRAMS = "All files (*)"
 
@@ -40,7 +40,7 @@ class SetUp(Algorithm):
         tip="The program noisemap, or noisemap.exe, in the folder bin or Scripts of a Python environment.",
         pattern=_PROGRAMS,
     )
-    ROWS = (INSTALL, *folded(AGAIN, PYTHON, TOOLKIT))
+    PARAMETERS = (INSTALL, *as_advanced(AGAIN, PYTHON, TOOLKIT))
     OUTPUTS = ((QgsProcessingOutputFile, "PROGRAM", "The toolkit"),)
 
     def destination(self) -> Any:
@@ -49,7 +49,7 @@ class SetUp(Algorithm):
     def _must_install(self, job: Job) -> bool:
         return job.is_given("PYTHON") or self.AGAIN.value(job)
 
-    def objection(self, job: Job) -> str:
+    def why_not_ready(self, job: Job) -> str:
         if job.is_given("TOOLKIT") and self._must_install(job):
             return "Either choose a toolkit that is already installed, or install one."
         return ""
@@ -57,9 +57,9 @@ class SetUp(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         own = program_in(own_environment(), "noisemap")
         if job.is_given("TOOLKIT"):
-            program = _tested(Path(self.TOOLKIT.value(job)), job)
+            program = _verified(Path(self.TOOLKIT.value(job)), job)
         else:
-            program = (None if self._must_install(job) else _found(job)) or _tested(self._install(job), job)
+            program = (None if self._must_install(job) else _find_installed(job)) or _verified(self._install(job), job)
         remember(None if program == own else program)
         job.feedback.setProgress(100)
         job.feedback.pushInfo(f"Ready: noisemap {VERSION} is at {program}. You can close this window.")
@@ -73,17 +73,17 @@ class SetUp(Algorithm):
         return program_in(own_environment(), "noisemap")
 
 
-def _tested(program: Path, job: Job) -> Path:
-    reason = objection(program, job.feedback)
-    if reason:
-        raise PluginError(reason)
+def _verified(program: Path, job: Job) -> Path:
+    problem = toolkit_problem(program, job.feedback)
+    if problem:
+        raise PluginError(problem)
     return program
 
 
-def _found(job: Job) -> Path | None:
+def _find_installed(job: Job) -> Path | None:
     for program in candidates():
-        reason = objection(program, job.feedback)
-        if not reason:
+        problem = toolkit_problem(program, job.feedback)
+        if not problem:
             return program
-        job.feedback.pushInfo(reason)
+        job.feedback.pushInfo(problem)
     return None

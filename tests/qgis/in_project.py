@@ -100,9 +100,9 @@ def main(plugins, name, arguments):
     finished = run(form | {"GRID_STEP": 1, "BARRIERS": None}, cancelling)
     children = [path.read_text().split() for path in Path("/proc/self/task").glob("*/children")]
     parameters = {
-        f"{algorithm.ID}.{row.name}": (row.key, row.default)
+        f"{algorithm.ID}.{parameter.name}": (parameter.key, parameter.default)
         for algorithm in sys.modules[f"{name}.algorithms"].ALGORITHMS
-        for row in algorithm.ROWS
+        for parameter in algorithm.PARAMETERS
     }
     return {
         "legends": {layer.name(): legend(layer) for layer in loaded},

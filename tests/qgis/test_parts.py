@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qgis_plugin import installing
 from qgis_plugin.errors import CancelledError, PluginError
-from qgis_plugin.process import Child
+from qgis_plugin.messages import FormLabels
 from qgis_plugin.project_file import ProjectFile, toml_text
-from qgis_plugin.toolkit import Toolkit
-from qgis_plugin.wording import Wording
+from qgis_plugin.toolkit import install
+from qgis_plugin.toolkit.client import Toolkit
+from qgis_plugin.toolkit.process import ChildProcess
 from tests.qgis.profiles import still_running, write_program
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in programs are Unix scripts")
@@ -34,7 +34,7 @@ class Log(list):
 
 def test_cancel_ends_a_silent_child_and_its_own_child():
     processes = []
-    with pytest.raises(CancelledError), Child([sys.executable, "-c", STUBBORN]) as child:
+    with pytest.raises(CancelledError), ChildProcess([sys.executable, "-c", STUBBORN]) as child:
         for line in filter(None, child.lines(lambda: len(processes) == 2)):
             processes.append(psutil.Process(int(line.text)))
     assert not still_running(processes)
@@ -50,7 +50,7 @@ def test_cancel_ends_a_silent_child_and_its_own_child():
 )
 def test_a_failure_is_told_in_plain_words(tmp_path, code, expected):
     with pytest.raises(PluginError, match=expected):
-        Toolkit(write_program(tmp_path / "toolkit", code), Log(), Wording(), bool).call("run")
+        Toolkit(write_program(tmp_path / "toolkit", code), Log(), FormLabels(), bool).call("run")
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -69,15 +69,17 @@ def test_a_users_own_files_are_not_replaced(tmp_path, name):
 
 
 def test_keys_become_labels_and_paths_stay():
-    wording = Wording()
-    wording.names |= {
+    labels = FormLabels()
+    labels.names |= {
         "roads.gpkg": "A1",
         "roads.defaults.SPEED": "Speed",
         "receivers.area": "Extent",
         "--out": "Folder",
     }
     said = "roads.gpkg: no speed. Set roads.defaults or receivers.area. See /data/roads.gpkg, --out and --outer."
-    assert wording.plain(said) == "“A1”: no speed. Set “Speed” or “Extent”. See /data/roads.gpkg, “Folder” and --outer."
+    assert (
+        labels.translate(said) == "“A1”: no speed. Set “Speed” or “Extent”. See /data/roads.gpkg, “Folder” and --outer."
+    )
 
 
 def test_a_python_is_found_on_the_path_and_unfit_ones_are_named(tmp_path, monkeypatch):
@@ -85,8 +87,8 @@ def test_a_python_is_found_on_the_path_and_unfit_ones_are_named(tmp_path, monkey
     (tmp_path / "python3.12").symlink_to(sys.executable)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(sys, "executable", "/usr/bin/qgis")
-    found = installing.find_python(None, bool)
+    found = install.find_python(None, bool)
     assert found != old
     assert found.name in ("python3.13", "python3.12")  # the first may be in one of the usual folders
     with pytest.raises(PluginError, match=r"needs Python 3\.11 or later.*\n.*it is Python 3\.9"):
-        installing.find_python(old, bool)
+        install.find_python(old, bool)

@@ -1,4 +1,4 @@
-"""The rows of a form that pick layers, their fields and an extent."""
+"""The parameters that pick layers, their fields and an extent."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from .errors import PluginError
-from .exporting import crs_text, features_of, write_layer
-from .form import Row
-from .job import Job
-from .project_file import ProjectFile
-from .suggestions import likeliest_layer
+from ..errors import PluginError
+from ..export_layers import crs_text, features_of, write_layer
+from ..job import Job
+from ..project_file import ProjectFile
+from .base import Parameter
+from .defaults import likeliest_layer
 
 POINTS = (QgsProcessing.SourceType.TypeVectorPoint, QgsWkbTypes.GeometryType.PointGeometry)
 LINES = (QgsProcessing.SourceType.TypeVectorLine, QgsWkbTypes.GeometryType.LineGeometry)
@@ -40,26 +40,28 @@ def _require_crs(job: Job, crs: Any, name: str) -> None:
         )
 
 
-def _require_free(row: Row, job: Job, project: ProjectFile) -> None:
-    if "path" in project.table(row.key):
-        raise PluginError(f"“{row.label}” and “{job.wording.names[row.key]}” serve the same purpose. Give only one.")
-    job.wording.names[row.key] = row.label
+def _claim_key(parameter: Parameter, job: Job, project: ProjectFile) -> None:
+    if "path" in project.table(parameter.key):
+        raise PluginError(
+            f"“{parameter.label}” and “{job.labels.names[parameter.key]}” serve the same purpose. Give only one."
+        )
+    job.labels.names[parameter.key] = parameter.label
 
 
 @dataclass(frozen=True)
-class Vector(Row):
+class FeatureSource(Parameter):
     """A vector layer. Its key is that of its table."""
 
     kinds: tuple[tuple[Any, Any], ...] = ()
-    words: str = ""  # that suggest a layer by its name, as a regular expression
-    telling: str = ""  # fields that suggest it
+    name_pattern: str = ""  # a regular expression that suggests a layer by its name
+    typical_fields: str = ""  # names of fields that suggest a layer, with spaces between them
 
     def _make(self) -> Any:
         types = [kind for kind, _ in self.kinds]
         return QgsProcessingParameterFeatureSource(self.name, self.label, types, optional=self._optional)
 
     def suggestion(self) -> Any:
-        return likeliest_layer(tuple(geometry for _, geometry in self.kinds), self.words, self.telling)
+        return likeliest_layer(tuple(geometry for _, geometry in self.kinds), self.name_pattern, self.typical_fields)
 
     def _read(self, job: Job) -> Any:
         source = job.read("Source", self.name)
@@ -73,10 +75,10 @@ class Vector(Row):
             return
         name, crs = source.sourceName(), source.sourceCrs()
         _require_crs(job, crs, name)
-        _require_free(self, job, project)
+        _claim_key(self, job, project)
         path = project.layer_file(self.key)
         count = write_layer(path, features_of(source), source.fields(), crs, job.context, job.feedback)
-        job.wording.names[path.name] = name
+        job.labels.names[path.name] = name
         job.feedback.pushInfo(f"{self.label}: “{name}”, {count:,} feature{'s' * (count != 1)}")
         layer = job.read("VectorLayer", self.name)
         if layer is not None and _OSM_CREDIT in layer.metadata().abstract():
@@ -84,7 +86,7 @@ class Vector(Row):
 
 
 @dataclass(frozen=True)
-class Field(Row):
+class LayerField(Parameter):
     """A field of a layer. Left empty, the field is found by its name, or guessed."""
 
     def _make(self) -> Any:
@@ -102,16 +104,16 @@ class Field(Row):
 
 
 @dataclass(frozen=True)
-class Raster(Row):
+class RasterFile(Parameter):
     """A raster in a file. It may be huge, so the project names it where it lies."""
 
-    words: str = ""
+    name_pattern: str = ""
 
     def _make(self) -> Any:
         return QgsProcessingParameterRasterLayer(self.name, self.label, optional=True)
 
     def suggestion(self) -> Any:
-        return likeliest_layer((), self.words)
+        return likeliest_layer((), self.name_pattern)
 
     def _read(self, job: Job) -> Any:
         layer = job.read("RasterLayer", self.name)
@@ -131,7 +133,7 @@ class Raster(Row):
         if layer is None:
             return
         _require_crs(job, layer.crs(), layer.name())
-        _require_free(self, job, project)
+        _claim_key(self, job, project)
         project.set(f"{self.key}.path", Path(layer.source()).absolute().as_posix())
         if layer.crs().isValid() and layer.crs() != layer.dataProvider().crs():
             project.set(f"{self.key}.crs", crs_text(layer.crs()))
@@ -139,7 +141,7 @@ class Raster(Row):
 
 
 @dataclass(frozen=True)
-class Extent(Row):
+class MapExtent(Parameter):
     """A rectangle. It is saved as a layer, which carries its CRS."""
 
     def _make(self) -> Any:
@@ -154,7 +156,7 @@ class Extent(Row):
             return
         if rectangle.isEmpty():
             raise PluginError(f"“{self.label}” has no width or no height. Draw it again, or clear it.")
-        _require_free(self, job, project)
+        _claim_key(self, job, project)
         crs = job.read("ExtentCrs", self.name)
         if not crs.isValid():
             crs = job.read("Source", "ROADS" if job.is_given("ROADS") else "SOURCES").sourceCrs()

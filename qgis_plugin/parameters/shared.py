@@ -1,30 +1,34 @@
-"""The rows that several forms share."""
+"""The parameters that several forms share."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Sequence
 
-from ..form import Choice, File, Flag, Lines, Number, Row
-from ..layer_rows import LINES, POINTS, POLYGONS, Extent, Field, Raster, Vector
+from ..errors import PluginError
+from ..job import Job
+from .base import Choice, File, Flag, MultilineText, Number, Parameter
+from .defaults import latest, results
+from .layers import LINES, POINTS, POLYGONS, FeatureSource, LayerField, MapExtent, RasterFile
 
 
-def folded(*rows: Row) -> list[Row]:
-    """Return rows as advanced parameters."""
-    return [replace(row, advanced=True) for row in rows]
+def as_advanced(*parameters: Parameter) -> list[Parameter]:
+    """Return parameters as advanced parameters."""
+    return [replace(parameter, advanced=True) for parameter in parameters]
 
 
-def _field(name: str, label: str, layer: Vector, column: str, tip: str = "") -> Field:
+def _field(name: str, label: str, layer: FeatureSource, column: str, tip: str = "") -> LayerField:
     tip = f"{tip} Left empty, the field {column} is used, or one is guessed.".strip()
-    return Field(name, label, f"{layer.key}.columns.{column}", tip, layer=layer.name)
+    return LayerField(name, label, f"{layer.key}.columns.{column}", tip, layer=layer.name)
 
 
-def _fallback(name: str, label: str, layer: Vector, column: str, limits: tuple[float, float]) -> Number:
+def _fallback(name: str, label: str, layer: FeatureSource, column: str, limits: tuple[float, float]) -> Number:
     tip = "For features that have no value of their own."
     return Number(name, label, f"{layer.key}.defaults.{column}", tip, layer=layer.name, limits=limits)
 
 
-def _hourly(column: str, vehicles: str) -> Sequence[Row]:
+def _hourly(column: str, vehicles: str) -> Sequence[Parameter]:
     periods = {"D": "day", "E": "evening", "N": "night"}
     return [
         _field(f"{column}_{letter}", f"{vehicles} per hour, {period}", ROADS, f"{column}_{letter}", "Both directions.")
@@ -32,59 +36,64 @@ def _hourly(column: str, vehicles: str) -> Sequence[Row]:
     ]
 
 
-ROADS = Vector(
+ROADS = FeatureSource(
     "ROADS",
     "Roads with traffic",
     "roads",
     "Centre lines. They may be left out only if there are other sources.",
     kinds=(LINES,),
-    words="road|street|highway|traffic|route|stra(ss|ß)e",
-    telling="AADT LV_D TV_D",
+    name_pattern="road|street|highway|traffic|route|stra(ss|ß)e",
+    typical_fields="AADT LV_D TV_D",
 )
-BUILDINGS = Vector(
+BUILDINGS = FeatureSource(
     "BUILDINGS",
     "Buildings",
     "buildings",
     "Footprints, which screen and reflect.",
     kinds=(POLYGONS,),
-    words="building|b[aâ]ti|geb(ä|ae?)ude",
+    name_pattern="building|b[aâ]ti|geb(ä|ae?)ude",
 )
-BARRIERS = Vector(
+BARRIERS = FeatureSource(
     "BARRIERS",
     "Noise barriers",
     "barriers",
     "Lines with a height.",
     kinds=(LINES, POLYGONS),
-    words="barrier|[eé]cran|l(ä|ae?)rmschutz",
+    name_pattern="barrier|[eé]cran|l(ä|ae?)rmschutz",
 )
-GROUND = Vector(
-    "GROUND", "Ground zones", "ground", "Polygons with G, SIGMA or MATERIAL.", kinds=(POLYGONS,), words="ground"
+GROUND = FeatureSource(
+    "GROUND", "Ground zones", "ground", "Polygons with G, SIGMA or MATERIAL.", kinds=(POLYGONS,), name_pattern="ground"
 )
-TERRAIN = Raster(
+TERRAIN = RasterFile(
     "TERRAIN",
     "Terrain model",
     "terrain",
     "Elevations of the bare ground. Without them the ground is flat.",
-    words="(dem|dtm|dgm|mnt)(?![a-z])|terrain",
+    name_pattern="(dem|dtm|dgm|mnt)(?![a-z])|terrain",
 )
-CONTOURS = Vector(
+CONTOURS = FeatureSource(
     "CONTOURS", "Contour lines or spot heights", "terrain", "In place of a terrain model.", kinds=(LINES, POINTS)
 )
-SOURCES = Vector(
+SOURCES = FeatureSource(
     "SOURCES",
     "Other sources",
     "sources.0",
     "Points or lines with HEIGHT, and their sound power in HZ63 to HZ8000.",
     kinds=(POINTS, LINES),
-    telling="HZ1000 HZD1000",
+    typical_fields="HZ1000 HZD1000",
 )
-RECEIVERS = Vector(
-    "RECEIVERS", "Receiver points", "receivers", "Their fields are carried over.", kinds=(POINTS,), words="rece[ip]"
+RECEIVERS = FeatureSource(
+    "RECEIVERS",
+    "Receiver points",
+    "receivers",
+    "Their fields are carried over.",
+    kinds=(POINTS,),
+    name_pattern="rece[ip]",
 )
-DISTRICTS = Vector(
+DISTRICTS = FeatureSource(
     "DISTRICTS", "Districts", "exposure.districts", "The exposure tables are split by them.", kinds=(POLYGONS,)
 )
-CENSUS = Vector(
+CENSUS = FeatureSource(
     "CENSUS", "Census areas", "exposure.census", "Their people are shared out among the buildings.", kinds=(POLYGONS,)
 )
 
@@ -97,7 +106,7 @@ TRAFFIC = [
     _field("SPEED", "Speed, km/h", ROADS, "SPEED"),
 ]
 ROAD_WIDTH = _field("ROAD_WIDTH", "Road width, m", ROADS, "WIDTH", "Without one, a road is 6 m wide.")
-MORE_TRAFFIC = folded(
+MORE_TRAFFIC = as_advanced(
     _fallback("DEFAULT_SPEED", "Speed where none is given, km/h", ROADS, "SPEED", (1, 250)),
     _fallback("DEFAULT_HEAVY_PCT", "Heavy vehicles where none are given, %", ROADS, "HEAVY_PCT", (0, 100)),
     *_hourly("LV", "Light vehicles"),
@@ -130,7 +139,7 @@ SURROUNDINGS = [
         decimals=2,
     ),
 ]
-MORE_SURROUNDINGS = folded(
+MORE_SURROUNDINGS = as_advanced(
     _field("BUILDING_FLOORS", "Building floors", BUILDINGS, "FLOORS", "For buildings with no height."),
     _fallback("DEFAULT_BUILDING_HEIGHT", "Building height where none is given, m", BUILDINGS, "HEIGHT", (0.1, 850)),
     _field("BARRIER_HEIGHT", "Barrier height, m", BARRIERS, "HEIGHT", "Above the ground."),
@@ -143,10 +152,10 @@ MORE_SURROUNDINGS = folded(
     _field("CONTOUR_ELEVATION", "Elevation of the contour lines, m", CONTOURS, "ELEVATION", "For a layer with no Z."),
 )
 
-EXTENT = Extent(
+EXTENT = MapExtent(
     "EXTENT", "Extent", "receivers.area", "By default 250 m round the sources. What lies outside it still counts."
 )
-AREA = Vector("AREA", "Study area", "receivers.area", "Polygons, in place of the extent.", kinds=(POLYGONS,))
+AREA = FeatureSource("AREA", "Study area", "receivers.area", "Polygons, in place of the extent.", kinds=(POLYGONS,))
 GRID_STEP = Number("GRID_STEP", "Grid spacing, m", "receivers.grid_step", default=10.0, limits=(0.1, 10000))
 HEIGHT = Number("HEIGHT", "Receiver height, m", "receivers.height", "Above the ground.", 4.0, limits=(0.1, 850))
 RECEIVER_HEIGHT = _field("RECEIVER_HEIGHT", "Height of each point, m", RECEIVERS, "HEIGHT", "Above the ground.")
@@ -165,7 +174,7 @@ PEOPLE = [
     DISTRICTS,
     _field("DISTRICT_NAME", "District name", DISTRICTS, "NAME"),
 ]
-MORE_PEOPLE = folded(
+MORE_PEOPLE = as_advanced(
     _field("DWELLINGS", "Dwellings in each building", BUILDINGS, "DWELLINGS"),
     _field("BUILDING_USE", "Building use", BUILDINGS, "USE", "residential, school, hospital or other."),
     CENSUS,
@@ -186,14 +195,14 @@ ENGINE = Choice(
 WORKERS = Number(
     "WORKERS", "Processor cores", "--workers", "By default all.", advanced=True, limits=(1, 999), decimals=0
 )
-SETTINGS = Lines(
+SETTINGS = MultilineText(
     "SETTINGS",
     "More settings",
     tip="Any keys of a project file, such as weather.favourable = [0.5, 0.5, 0.5]. They win over the form. "
     "Give files with their full path, in 'single quotes'.",
     advanced=True,
 )
-WAVES = folded(
+WAVES = as_advanced(
     Number(
         "WAVE_MAX_FREQUENCY",
         "Wave models: highest band, Hz",
@@ -212,7 +221,7 @@ WAVES = folded(
         limits=(1, 30),
     ),
 )
-CALCULATION = folded(
+CALCULATION = as_advanced(
     Choice(
         "ACCURACY",
         "Accuracy",
@@ -237,6 +246,24 @@ CALCULATION = folded(
 )
 
 MAP = [*TRAFFIC, BUILDINGS, BUILDING_HEIGHT, *SURROUNDINGS, EXTENT, GRID_STEP, ENGINE]
-MORE_MAP = folded(AREA, HEIGHT, *MORE_TRAFFIC, *MORE_SURROUNDINGS, FACADES, *PEOPLE, *MORE_PEOPLE, *CALCULATION)
+MORE_MAP = as_advanced(AREA, HEIGHT, *MORE_TRAFFIC, *MORE_SURROUNDINGS, FACADES, *PEOPLE, *MORE_PEOPLE, *CALCULATION)
 
 PROJECT = File("PROJECT", "Project file", required=True, pattern="Project files (*.toml)")
+
+
+@dataclass(frozen=True)
+class RunFolder(File):
+    """The folder that a run was given, or the folder `results` in it."""
+
+    required: bool = True
+    runs_back: int = 1  # which run to suggest, counted from the latest
+
+    def suggestion(self) -> Any:
+        return latest(results, self.runs_back)
+
+    def _read(self, job: Job) -> Any:
+        chosen = Path(super()._read(job))
+        for folder in (chosen, chosen / "results"):
+            if (folder / "run.json").is_file():
+                return folder
+        raise PluginError(f"“{self.label}”: {chosen} holds no results. Choose the folder of a run that has finished.")

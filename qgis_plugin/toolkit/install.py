@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 from typing import Any, Callable, Iterator, Sequence
 
-from .about import FOLDER, VERSION
-from .errors import PluginError
-from .process import Child, answer
+from ..about import FOLDER, VERSION
+from ..errors import PluginError
+from .process import ChildProcess, output_of
 
 #: In order of preference. Numba follows a new Python by some months, so the newest come last.
 _MINORS = (13, 12, 11, 14, 15)
@@ -56,30 +56,32 @@ def _pythons() -> Iterator[Path]:
         yield from (Path(folder, name) for folder in folders)
 
 
-def _is_decoy(python: Path) -> bool:
+def _is_installer_stub(python: Path) -> bool:
     """Return whether a path opens the Microsoft Store or Apple's installer. The Store's Python also hides its files."""
     return "WindowsApps" in python.parts or (sys.platform == "darwin" and python == Path("/usr/bin/python3"))
 
 
-def _objection(python: Path, is_cancelled: Callable[[], bool]) -> str:
-    verdict = answer([python, "-E", "-c", _PROBE], is_cancelled) or "it does not start"
+def _python_problem(python: Path, is_cancelled: Callable[[], bool]) -> str:
+    verdict = output_of([python, "-E", "-c", _PROBE], is_cancelled) or "it does not start"
     return "" if verdict == "fit" else verdict
 
 
 def find_python(chosen: Path | None, is_cancelled: Callable[[], bool]) -> Path:
     """Return the chosen Python, or else the first one that can hold the toolkit."""
-    found = (path for path in _pythons() if path.is_absolute() and not _is_decoy(path) and os.access(path, os.X_OK))
+    found = (
+        path for path in _pythons() if path.is_absolute() and not _is_installer_stub(path) and os.access(path, os.X_OK)
+    )
     tried = []
     for python in [chosen] if chosen else dict.fromkeys(found):
-        objection = _objection(python, is_cancelled)
-        if not objection:
+        problem = _python_problem(python, is_cancelled)
+        if not problem:
             return python
-        tried.append(f"{python}: {objection}.")
+        tried.append(f"{python}: {problem}.")
     advice = f"The toolkit needs Python 3.11 or later. {_GET_PYTHON}, and run the set-up again."
     raise PluginError("\n".join([advice, *tried]))
 
 
-def carried_wheel() -> Path:
+def bundled_wheel() -> Path:
     """Return the toolkit's wheel. It is installed by its path, since the project is not on PyPI."""
     wheel = FOLDER / f"noisemap_gis-{VERSION}-py3-none-any.whl"
     if not wheel.is_file():
@@ -91,22 +93,22 @@ def carried_wheel() -> Path:
 
 
 def _step(command: Sequence[str | Path], feedback: Any, advice: str) -> None:
-    complaints = []
-    with Child(command) as child:
+    error_lines = []
+    with ChildProcess(command) as child:
         for line in filter(None, child.lines(feedback.isCanceled)):
             feedback.pushConsoleInfo(line.text)
             if line.is_stderr and line.text.strip():
-                complaints.append(line.text)
+                error_lines.append(line.text)
             elif line.text.startswith("Collecting"):
                 feedback.setProgress(min(feedback.progress() + 1.2, 70))
         if child.status:
-            raise PluginError("\n".join([advice, *complaints[-3:]]))
+            raise PluginError("\n".join([advice, *error_lines[-3:]]))
 
 
 def install(environment: Path, chosen: Path | None, feedback: Any) -> None:
     """Install the toolkit. An environment that works is kept with its libraries, unless a Python is chosen."""
-    wheel, own = carried_wheel(), program_in(environment, "python")
-    if chosen or not answer([own, "-I", "-m", "pip", "--version"], feedback.isCanceled):
+    wheel, own = bundled_wheel(), program_in(environment, "python")
+    if chosen or not output_of([own, "-I", "-m", "pip", "--version"], feedback.isCanceled):
         python = find_python(chosen, feedback.isCanceled)
         feedback.setProgressText(f"Making an environment with {python}")
         afresh = ["--clear"] if (environment / "pyvenv.cfg").exists() else []

@@ -1,4 +1,4 @@
-"""The rows of a form. Each makes its Processing parameter, reads it, and knows its key or option in the toolkit."""
+"""The parameters for numbers, flags, choices, text, files and points."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from .errors import PluginError
-from .job import Job
-from .project_file import ProjectFile
+from ..errors import PluginError
+from ..job import Job
+from ..project_file import ProjectFile
 
 
 @dataclass(frozen=True)
-class Row:
-    """A parameter."""
+class Parameter:
+    """A parameter of a form. It defines itself to QGIS, reads its value, and knows its key or option in the toolkit."""
 
     name: str
     label: str
@@ -32,7 +32,7 @@ class Row:
     default: Any = None  # the same as the toolkit's
     advanced: bool = False
     required: bool = False
-    layer: str = ""  # the name of a row without which this one means nothing
+    layer: str = ""  # the name of a parameter without which this one means nothing
 
     def _make(self) -> Any:
         raise NotImplementedError
@@ -45,7 +45,7 @@ class Row:
         return self.default is None and not self.required
 
     def definition(self, suggestion: Any = None) -> Any:
-        """Return the parameter. A `suggestion` is shown in the dialog, and has no effect on scripts."""
+        """Return the definition for QGIS. A `suggestion` is shown in the dialog, and has no effect on scripts."""
         definition = self._make()
         definition.setHelp(self.tip)
         if self.advanced:
@@ -63,7 +63,7 @@ class Row:
         return self._read(job) if job.is_given(self.name) else self.default
 
     def apply(self, job: Job, project: ProjectFile) -> None:
-        """Set the row's key, unless it has its default: the toolkit warns of keys that are set to no effect."""
+        """Set the parameter's key, unless it has its default: the toolkit warns of keys that are set to no effect."""
         value = self.value(job)
         if not self.key or self.key.startswith("--") or value == self.default:
             return
@@ -73,7 +73,7 @@ class Row:
             project.set(self.key, value)
 
     def options(self, job: Job) -> list[str]:
-        """Return the row as arguments of a command."""
+        """Return the parameter as arguments of a command."""
         value = self.value(job) if self.key.startswith("--") else None
         if value is None or value is False:
             return []
@@ -83,7 +83,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Number(Row):
+class Number(Parameter):
     """A number within limits."""
 
     limits: tuple[float, float] = (0, 1e6)
@@ -100,7 +100,7 @@ class Number(Row):
 
 
 @dataclass(frozen=True)
-class Flag(Row):
+class Flag(Parameter):
     """A tick box."""
 
     default: Any = False
@@ -113,7 +113,7 @@ class Flag(Row):
 
 
 @dataclass(frozen=True)
-class Choice(Row):
+class Choice(Parameter):
     """One of some values, each with a label. Scripts and models keep the position, so add new ones at the end."""
 
     choices: tuple[tuple[Any, str], ...] = ()
@@ -141,7 +141,7 @@ class Choices(Choice):
 
 
 @dataclass(frozen=True)
-class Text(Row):
+class Text(Parameter):
     """A line of text."""
 
     def _make(self) -> Any:
@@ -152,7 +152,7 @@ class Text(Row):
 
 
 @dataclass(frozen=True)
-class Lines(Row):
+class MultilineText(Parameter):
     """Several lines of text."""
 
     def _make(self) -> Any:
@@ -163,7 +163,7 @@ class Lines(Row):
 
 
 @dataclass(frozen=True)
-class File(Row):
+class File(Parameter):
     """A file that exists or, with no `pattern`, a folder."""
 
     pattern: str = ""
@@ -181,7 +181,7 @@ class File(Row):
 
 
 @dataclass(frozen=True)
-class Point(Row):
+class MapPoint(Parameter):
     """A point, typed or picked on the map."""
 
     def _make(self) -> Any:

@@ -49,14 +49,14 @@ def _numbered(features: Iterable[Any]) -> Iterator[tuple[int, Any]]:
     yield from enumerate(unsaved, max(seen, default=0) + 1)
 
 
-def _free(name: str, fields: Any) -> str:
+def _unused_name(name: str, fields: Any) -> str:
     taken = {field.casefold() for field in fields.names()}
     while name in taken:
         name += "_"
     return name
 
 
-def _straightened(geometry: Any) -> Any:
+def _segmentized(geometry: Any) -> Any:
     if not geometry.isNull() and QgsWkbTypes.isCurvedType(geometry.wkbType()):
         return QgsGeometry(geometry.constGet().segmentize())
     return geometry
@@ -65,12 +65,12 @@ def _straightened(geometry: Any) -> Any:
 def write_layer(path: Path, features: Iterable[Any], fields: Any, crs: Any, context: Any, feedback: Any) -> int:
     """Write features to a GeoPackage, and return their number."""
     # A field called fid would become the key, and features that repeat a value of it would be dropped.
-    key, columns = _free("feature_id", fields), QgsFields()
+    key, columns = _unused_name("feature_id", fields), QgsFields()
     for field in (QgsField(key, QVariant.LongLong), *fields):
         columns.append(field)
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.layerName, options.fileEncoding = "GPKG", path.stem, "UTF-8"
-    options.layerOptions = [f"FID={key}", f"GEOMETRY_NAME={_free('geom', fields)}"]
+    options.layerOptions = [f"FID={key}", f"GEOMETRY_NAME={_unused_name('geom', fields)}"]
     # With any one type, the writer would convert or refuse the features of another.
     kind = QgsWkbTypes.Type.Unknown
     writer = QgsVectorFileWriter.create(str(path), columns, kind, crs, context.transformContext(), options)
@@ -83,7 +83,7 @@ def write_layer(path: Path, features: Iterable[Any], fields: Any, crs: Any, cont
                 raise CancelledError
             copy = QgsFeature(columns)
             copy.setAttributes([number, *feature.attributes()])
-            copy.setGeometry(_straightened(feature.geometry()))
+            copy.setGeometry(_segmentized(feature.geometry()))
             if not writer.addFeature(copy):
                 raise PluginError(f"Feature {feature.id()} cannot be written to {path}: {writer.errorMessage()}")
             count += 1

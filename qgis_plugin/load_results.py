@@ -20,14 +20,14 @@ from .about import FOLDER
 _SHARE_OF_SCREEN, _FRAME_PX = 0.8, 50
 
 
-class Shown(NamedTuple):
+class ResultLayer(NamedTuple):
     """A layer of results."""
 
     source: str
     title: str
     visible: bool = True
     style: str = ""  # one of the plugin's, for a file that has none of its own
-    legend: bool = True
+    legend: bool = True  # whether its legend is expanded
 
 
 def layer_in(package: Path, name: str) -> str:
@@ -47,7 +47,7 @@ def reopen(layers: Iterable[Any]) -> None:
         layer.triggerRepaint()
 
 
-class _Group:
+class _LayerGroup:
     """The layers of one run, at the top of the layer tree. Processing would put them wherever a layer is selected."""
 
     def __init__(self, title: str) -> None:
@@ -67,41 +67,41 @@ class _Group:
         return moved
 
 
-class _Finisher(QgsProcessingLayerPostProcessorInterface):
+class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
     """Styles a layer once Processing has loaded it, which ignores the style in its file."""
 
-    def __init__(self, shown: Shown, group: _Group, rank: int) -> None:
+    def __init__(self, shown: ResultLayer, group: _LayerGroup, rank: int) -> None:
         super().__init__()
-        self._shown, self._group, self._rank = shown, group, rank
+        self._result, self._group, self._rank = shown, group, rank
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         reopen([layer])
-        if self._shown.style:
-            layer.loadNamedStyle(str(FOLDER / "styles" / f"{self._shown.style}.qml"))
+        if self._result.style:
+            layer.loadNamedStyle(str(FOLDER / "styles" / f"{self._result.style}.qml"))
         else:
             layer.loadDefaultStyle()
         root = context.project().layerTreeRoot()
         node = root.findLayer(layer.id())
         if node is not None:
             node = self._group.take(node, root, self._rank)
-            node.setItemVisibilityChecked(self._shown.visible)
-            node.setExpanded(self._shown.visible and self._shown.legend)
+            node.setItemVisibilityChecked(self._result.visible)
+            node.setExpanded(self._result.visible and self._result.legend)
         layer.triggerRepaint()
 
 
 #: QGIS does not keep the Python half of these objects alive.
-_finishers: list[_Finisher] = []
+_post_processors: list[_PostProcessor] = []
 
 
-def load_afterwards(context: Any, title: str, layers: Sequence[Shown]) -> None:
+def load_afterwards(context: Any, title: str, layers: Sequence[ResultLayer]) -> None:
     """Have Processing add a group of layers, the lowest first, to the project when the algorithm has finished."""
-    hints, group = QgsProcessingUtils.LayerHint, _Group(title)
+    hints, group = QgsProcessingUtils.LayerHint, _LayerGroup(title)
     for rank, shown in enumerate(layers if context.project() is not None else ()):
         hint = hints.Raster if shown.source.endswith(".tif") else hints.Vector
         details = QgsProcessingContext.LayerDetails(shown.title, context.project(), "", hint)
         details.forceName = True
-        _finishers.append(_Finisher(shown, group, rank))
-        details.setPostProcessor(_finishers[-1])
+        _post_processors.append(_PostProcessor(shown, group, rank))
+        details.setPostProcessor(_post_processors[-1])
         context.addLayerToLoadOnCompletion(shown.source, details)
 
 

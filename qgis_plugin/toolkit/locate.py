@@ -10,10 +10,10 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsSettings
 
-from .about import NAME, VERSION
-from .errors import PluginError
-from .installing import program_in
-from .process import answer
+from ..about import NAME, VERSION
+from ..errors import PluginError
+from .install import program_in
+from .process import output_of
 
 SET_UP = f"Run “Set up the toolkit” in the menu Plugins > {NAME}, or in the Processing toolbox."
 NOT_INSTALLED = f"The noisemap toolkit, which does the computing, is not installed yet. {SET_UP}"
@@ -42,9 +42,9 @@ def candidates() -> list[Path]:
     return list(dict.fromkeys(Path(program) for program in (*named, *found) if program))
 
 
-def objection(program: Path, feedback: Any) -> str:
-    """Return why a program cannot serve, if it cannot."""
-    version = re.fullmatch(r"noisemap (\S+)", answer([program, "--version"], feedback.isCanceled))
+def toolkit_problem(program: Path, feedback: Any) -> str:
+    """Return why a program is not a toolkit that the plugin can use, or an empty string if it is one."""
+    version = re.fullmatch(r"noisemap (\S+)", output_of([program, "--version"], feedback.isCanceled))
     if version is None:
         return f"{program} is not a working noisemap toolkit."
     return "" if version[1] == VERSION else f"{program} is version {version[1]}, but the plugin needs {VERSION}."
@@ -52,12 +52,12 @@ def objection(program: Path, feedback: Any) -> str:
 
 def find_toolkit(feedback: Any) -> Path:
     """Return the first toolkit that matches the plugin."""
-    objections: list[str] = []
+    problems: list[str] = []
     for program in candidates():
-        reason = objection(program, feedback)
-        if not reason:
-            for passed_over in objections:
+        problem = toolkit_problem(program, feedback)
+        if not problem:
+            for passed_over in problems:
                 feedback.pushWarning(passed_over)
             return program
-        objections.append(reason)
-    raise PluginError("\n".join([*objections, SET_UP]) if objections else NOT_INSTALLED)
+        problems.append(problem)
+    raise PluginError("\n".join([*problems, SET_UP]) if problems else NOT_INSTALLED)

@@ -21,8 +21,8 @@ def duration(seconds: float) -> str:
     return f"{max(seconds, 2):.0f} seconds"
 
 
-class Wording:
-    """What the user calls things."""
+class FormLabels:
+    """The labels of a form and the names of its layers, which replace keys and file names in messages."""
 
     def __init__(self) -> None:
         #: The label for each key or option, and the name of the layer behind each file.
@@ -30,7 +30,7 @@ class Wording:
         #: The same for whole paths.
         self.paths: dict[str, str] = {}
         #: The label of the box that takes any other key, if the form has one.
-        self.elsewhere = ""
+        self.settings_label = ""
 
     def _name(self, found: re.Match[str]) -> str:
         keys = [f"{found[1]}.{found[2]}" if found[1] else found[0]]
@@ -38,15 +38,15 @@ class Wording:
             keys += [f"{found[0]}.{word.upper()}" for word in re.findall(r"\w+", found.string[: found.start()])[::-1]]
         return next((f"“{self.names[key]}”" for key in keys if key in self.names), found[0])
 
-    def plain(self, message: str) -> str:
+    def translate(self, message: str) -> str:
         """Return a message with the user's names in it."""
         for path, name in self.paths.items():
             message = message.replace(path, f"“{name}”")
         message = "\n".join(_TERM.sub(self._name, line) for line in message.split("\n"))
-        if self.elsewhere:
+        if self.settings_label:
             message = re.sub(
                 r"(?m)^Open .* in a GIS to find the features\.$", "“Check inputs” shows them on the map.", message
             )
             if _KEY.search(message):
-                message += f" (Keys go in “{self.elsewhere}”, among the advanced parameters.)"
+                message += f" (Keys go in “{self.settings_label}”, among the advanced parameters.)"
         return message

@@ -1,4 +1,4 @@
-"""Taking up the toolkit's guesses at the fields of the layers, and saying each in the log."""
+"""Adopting the toolkit's guesses at the fields of the layers, and logging each one."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def adopt_guesses(job: Job, project: ProjectFile, layers: dict[str, dict[str, An
     """Set the columns that were guessed. `layers` is what `noisemap describe` says of each."""
     for key, columns in layers.items():
         file = project.table(key)["path"].rpartition("/")[2]
-        layer = f"“{job.wording.names.get(file, file)}”"
+        layer = f"“{job.labels.names.get(file, file)}”"
         read = [ours if theirs.upper() == ours else f"“{theirs}” as {ours}" for ours, theirs in columns["read"].items()]
         if read:
             job.feedback.pushInfo(f"Fields read from {layer}: {', '.join(read)}")
@@ -26,26 +26,26 @@ def adopt_guesses(job: Job, project: ProjectFile, layers: dict[str, dict[str, An
             unit = columns["units"][ours]
             job.feedback.pushWarning(f"Guessed: the field “{theirs}” of {layer} is {ours}{unit and ', in '}{unit}.")
         for ours, several in columns["unclear"].items():
-            advice = job.wording.plain(f"Choose one with {key}.columns.{ours}.")
+            advice = job.labels.translate(f"Choose one with {key}.columns.{ours}.")
             job.feedback.pushWarning(f"Not guessed: {ours} of {layer} may be {' or '.join(several)}. {advice}")
 
 
 def complete_traffic(job: Job, project: ProjectFile, columns: dict[str, Any]) -> None:
-    """Refuse roads that have no trace of a flow, and give a speed to those that have no trace of one."""
+    """Refuse a layer of roads that has no field for a flow, and assume a speed if it has no field for one."""
     roads = project.table("roads")
     if "traffic" in roads:
         return
     names = [*columns["read"], *columns["guessed"], *roads.get("defaults", {})]
     if not any(map(_FLOW.fullmatch, names)):
         raise PluginError(
-            job.wording.plain(
+            job.labels.translate(
                 "No field of roads.gpkg was recognised as traffic. Choose one under roads.columns.AADT, or choose the "
                 "hourly flows among the advanced parameters."
             )
         )
     if not any(map(_SPEED.fullmatch, [*names, *columns["unclear"]])):
         project.set("roads.defaults.SPEED", _USUAL_SPEED_KMH)
-        advice = job.wording.plain("Give roads.columns.SPEED or roads.defaults.SPEED.")
+        advice = job.labels.translate("Give roads.columns.SPEED or roads.defaults.SPEED.")
         job.feedback.pushWarning(
             f"Guessed: no field gives a speed, so every road has {_USUAL_SPEED_KMH} km/h. {advice}"
         )

@@ -13,14 +13,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, Callable, Iterator, NamedTuple, Sequence
 
-from .errors import CancelledError, PluginError
+from ..errors import CancelledError, PluginError
 
 #: QGIS points these at its own Python, PROJ and GDAL, which break those of the toolkit.
-_FOREIGN = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "LD_LIBRARY", "DYLD_")
+_QGIS_VARIABLES = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "LD_LIBRARY", "DYLD_")
 _POLL_S = 0.1
 
 
-class Line(NamedTuple):
+class OutputLine(NamedTuple):
     """A line that a program printed."""
 
     text: str
@@ -29,25 +29,25 @@ class Line(NamedTuple):
 
 def clean_environment() -> dict[str, str]:
     """Return the environment for a child."""
-    kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(_FOREIGN)}
+    kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(_QGIS_VARIABLES)}
     return {**kept, "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"}
 
 
-def _apart() -> dict[str, Any]:
+def _detached() -> dict[str, Any]:
     """Return the options that start a child with no console window, or in a process group of its own."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NO_WINDOW}
     return {"start_new_session": True}
 
 
-def _read(stream: IO[bytes], is_stderr: bool, lines: queue.Queue[Line | None]) -> None:
+def _read(stream: IO[bytes], is_stderr: bool, lines: queue.Queue[OutputLine | None]) -> None:
     with stream:
         for raw in stream:
-            lines.put(Line(raw.decode("utf-8", "replace").rstrip("\r\n"), is_stderr))
+            lines.put(OutputLine(raw.decode("utf-8", "replace").rstrip("\r\n"), is_stderr))
     lines.put(None)
 
 
-class Child:
+class ChildProcess:
     """A running program. Leaving the `with` block ends it, and all that it has started.
 
     Its standard input is a pipe that stays open until then, or until this process dies.
@@ -57,15 +57,15 @@ class Child:
         pipe = subprocess.PIPE
         try:
             self._process = subprocess.Popen(
-                list(map(str, command)), stdin=pipe, stdout=pipe, stderr=pipe, env=clean_environment(), **_apart()
+                list(map(str, command)), stdin=pipe, stdout=pipe, stderr=pipe, env=clean_environment(), **_detached()
             )
         except OSError as error:
             raise PluginError(f"{command[0]} cannot be started: {error.strerror}.") from None
-        self._lines: queue.Queue[Line | None] = queue.Queue()
+        self._lines: queue.Queue[OutputLine | None] = queue.Queue()
         for stream, is_stderr in ((self._process.stdout, False), (self._process.stderr, True)):
             threading.Thread(target=_read, args=(stream, is_stderr, self._lines), daemon=True).start()
 
-    def __enter__(self) -> Child:
+    def __enter__(self) -> ChildProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,7 +79,7 @@ class Child:
         """The exit status, once `lines` has run out."""
         return self._process.wait()
 
-    def lines(self, is_cancelled: Callable[[], bool]) -> Iterator[Line | None]:
+    def lines(self, is_cancelled: Callable[[], bool]) -> Iterator[OutputLine | None]:
         """Yield what the program prints until it ends, and None for each tenth of a second of silence."""
         streams = 2
         while streams or self._process.poll() is None:
@@ -100,18 +100,18 @@ class Child:
             if sys.platform == "win32":
                 taskkill = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32", "taskkill.exe")
                 command = [str(taskkill), "/T", "/F", "/PID", str(self._process.pid)]
-                subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False, **_apart())
+                subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False, **_detached())
             else:
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
 
 
-def answer(command: Sequence[str | Path], is_cancelled: Callable[[], bool], patience_s: float = 60) -> str:
+def output_of(command: Sequence[str | Path], is_cancelled: Callable[[], bool], timeout_s: float = 60) -> str:
     """Return what a quick command prints, or nothing if it fails."""
-    printed, deadline = [], time.monotonic() + patience_s
+    printed, deadline = [], time.monotonic() + timeout_s
     try:
-        child = Child(command)
+        child = ChildProcess(command)
     except PluginError:
         return ""
     with child:

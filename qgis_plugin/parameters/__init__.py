@@ -1,0 +1,1 @@
+"""The Processing parameters that make up the forms."""

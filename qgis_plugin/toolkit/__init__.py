@@ -1,0 +1,1 @@
+"""The toolkit, which is the installed program `noisemap`: finding it, installing it and calling it."""
