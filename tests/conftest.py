@@ -1,4 +1,5 @@
 import itertools
+import os
 import sys
 
 import pytest
@@ -7,6 +8,19 @@ import noisemap
 from noisemap.cli import main
 from tests.helpers.inputs import hamlet, hill, project_of
 from tests.helpers.scenes import project_at, write_dem
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs(what, found): the test needs files or a program from outside the project")
+
+
+def pytest_runtest_setup(item):
+    """Skip a test whose files or program are missing, but fail it in CI, where a skip would go unnoticed."""
+    for mark in item.iter_markers("needs"):
+        if not mark.kwargs["found"]:
+            if os.environ.get("CI"):
+                pytest.fail(f"CI must provide {mark.kwargs['what']}.", pytrace=False)
+            pytest.skip(f"needs {mark.kwargs['what']}")
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,11 @@
 """The rules of docs/architecture.md."""
 
 import shutil
-from pathlib import Path
 
 import pytest
 
 from engine.compiler import fingerprint
-
-ROOT = Path(__file__).parents[1]
+from tests.helpers import ROOT
 
 
 @pytest.fixture

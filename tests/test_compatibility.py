@@ -5,7 +5,6 @@ import pkgutil
 import runpy
 import shutil
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ import pytest
 import rasterio
 
 import noisemap
+from tests.helpers import ROOT
 from tools.record_release import (
     breaks,
     describe_command,
@@ -24,7 +24,6 @@ from tools.record_release import (
     run_command,
 )
 
-ROOT = Path(__file__).parents[1]
 RELEASES = sorted(path for path in (ROOT / "tests" / "data" / "releases").iterdir() if path.is_dir())
 INDICATORS = ["lday", "levening", "lnight", "lden"]
 #: Levels are summed in single precision, whose rounding depends on the processor.

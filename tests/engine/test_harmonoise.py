@@ -1,31 +1,12 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine import harmonoise
 from engine.bands import THIRDS_HZ
 from engine.harmonoise.refraction import ray_curvature
 from tests.helpers import harmonoise_literal as literal
-
-CASES = json.loads((Path(__file__).parents[1] / "data" / "harmonoise_sections.json").read_text())
-
-
-def solve(case, **options):
-    keys = ("turbulence", "source_height_sd", "receiver_height_sd")
-    return harmonoise.excess_db(
-        case["x"],
-        case["z"],
-        np.array([literal.admittance(sigma) for sigma in case["ground"]]),
-        case["source_height"],
-        case["receiver_height"],
-        **case.get("weather", {}),
-        **{key: case[key] for key in keys if key in case},
-        **options,
-    )
+from tests.helpers.harmonoise_cases import CASES, solve
 
 
 def flat(length=100.0, sigma=200, **more):

@@ -10,7 +10,7 @@ from scipy.special import wofz
 from engine.compiler import simd
 from engine.compiler.simd import load32, pair, store
 from engine.harmonoise.reflection import boundary_loss
-from tests.engine.test_harmonoise import CASES
+from tests.helpers.harmonoise_cases import CASES
 
 
 @numba.njit
@@ -53,7 +53,7 @@ def test_bounds_checks_cover_vector_loads():
 
 def test_the_kernels_also_run_without_the_compiler():
     script = (
-        "from tests.engine.test_harmonoise import CASES, solve; from tests.helpers.quick import quick_lden; from "
+        "from tests.helpers.harmonoise_cases import CASES, solve; from tests.helpers.quick import quick_lden; from "
         "tests.helpers.scenes import lines;"
         "print(*solve(CASES[4]), *quick_lden([(0, 30)], engine='cnossos', barriers=lines([(-50, 8), (50, "
         "8)], HEIGHT=3),"

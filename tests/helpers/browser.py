@@ -8,10 +8,10 @@ import shutil
 import subprocess
 from contextlib import contextmanager
 
-import pytest
+from tests.helpers.needs import needs
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-needs_browser = pytest.mark.skipif(not CHROMIUM or os.name != "posix", reason="needs Chromium on the PATH, and POSIX")
+needs_browser = needs("Chromium on the PATH, and POSIX", CHROMIUM and os.name == "posix")
 
 _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "

@@ -1,16 +1,14 @@
 """The exact solutions of data/truth.json as sections in the format of `noisemap section`."""
 
 import json
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from noisemap.workflows.sections.solve import solve_sections
+from tests.helpers import DATA
 
-CASES = {
-    case["id"]: case for case in json.loads((Path(__file__).parents[1] / "data" / "truth.json").read_text())["cases"]
-}
+CASES = {case["id"]: case for case in json.loads((DATA / "truth.json").read_text())["cases"]}
 
 
 def _elevation(terrain, x):

@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-import pytest
+from tests.helpers import ROOT
+from tests.helpers.needs import needs
 
-SHARED = Path(os.environ.get("NOISEMAP_SHARED", Path(__file__).parents[3] / "shared"))
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference files in ../shared are absent")
+SHARED = Path(os.environ.get("NOISEMAP_SHARED", ROOT.parent / "shared"))
+needs_shared = needs("the reference files in ../shared, or in the folder NOISEMAP_SHARED", SHARED.is_dir())

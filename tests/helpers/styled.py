@@ -6,11 +6,8 @@ Tests call `drawn_by_qgis`, which runs this file in QGIS's own Python.
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 PYTHON = "/usr/bin/python3"
-HAS_QGIS = Path("/usr/lib/python3/dist-packages/qgis/core").is_dir()
-NO_QGIS = "needs Debian's package python3-qgis"
 
 
 def drawn_by_qgis(sources, home):

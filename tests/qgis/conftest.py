@@ -3,7 +3,8 @@ import sys
 
 import pytest
 
-from tests.qgis.profiles import ROOT, Profile, write_toolkit
+from tests.helpers import ROOT
+from tests.qgis.profiles import Profile, write_toolkit
 
 
 @pytest.fixture(scope="session")

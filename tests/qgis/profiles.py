@@ -12,17 +12,16 @@ from pathlib import Path
 
 import platformdirs
 import psutil
-import pytest
 
 import noisemap
+from tests.helpers.needs import needs
 
-ROOT = Path(__file__).parents[2]
 SYSTEM_PATH = "/usr/bin:/bin"
 # Debian 12's wrapper passes an option that its own program refuses.
 QGIS_PROCESS = shutil.which("qgis_process.bin", path=SYSTEM_PATH) or shutil.which("qgis_process", path=SYSTEM_PATH)
-needs_qgis = pytest.mark.skipif(
-    not (QGIS_PROCESS and Path("/usr/lib/python3/dist-packages/qgis").is_dir()),
-    reason="needs QGIS: Debian's packages qgis, python3-qgis and qgis-providers",
+needs_qgis = needs(
+    "QGIS: Debian's packages qgis, python3-qgis and qgis-providers",
+    QGIS_PROCESS and Path("/usr/lib/python3/dist-packages/qgis").is_dir(),
 )
 
 #: What QGIS's launchers set on other platforms. Each of the first four alone breaks the toolkit.

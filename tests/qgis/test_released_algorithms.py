@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from tests.qgis.profiles import ROOT, needs_qgis
+from tests.helpers import ROOT
+from tests.qgis.profiles import needs_qgis
 from tools.record_release import breaks
 
 pytestmark = needs_qgis

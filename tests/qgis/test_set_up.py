@@ -10,7 +10,8 @@ import zipfile
 from pathlib import Path
 
 import noisemap
-from tests.qgis.profiles import QGIS_PROCESS, ROOT, Profile, needs_qgis, write_program, write_toolkit
+from tests.helpers import ROOT
+from tests.qgis.profiles import QGIS_PROCESS, Profile, needs_qgis, write_program, write_toolkit
 
 SOURCE = ROOT / "qgis_plugin"
 ALGORITHMS = "map points facades run check importosm explain section compare reportnet setup"

@@ -12,8 +12,8 @@ import pytest
 import rasterio
 
 import noisemap
+from tests.helpers import ROOT
 
-ROOT = Path(__file__).parents[2]
 RECORDED = ROOT / "tests" / "data" / "town_levels.csv"
 ENGINES = ["cnossos", "harmonoise"]
 INDICATORS = ["lday", "levening", "lnight", "lden"]

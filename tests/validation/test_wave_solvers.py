@@ -1,4 +1,4 @@
-"""The low bands of the tables that `python -m benchmarks.wave_validation` prints in full."""
+"""The low bands of the tables that `python -m tests.validation.wave_tables` prints in full."""
 
 import pytest
 

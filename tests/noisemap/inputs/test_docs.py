@@ -2,7 +2,6 @@
 
 import re
 from itertools import product
-from pathlib import Path
 
 import pytest
 
@@ -10,8 +9,9 @@ from engine.impedance import MATERIALS
 from noisemap.inputs import barriers, buildings, ground, population, receivers, terrain
 from noisemap.inputs.sources import directivity, given_power, roads
 from noisemap.workflows.osm.tags import ROAD_CLASSES
+from tests.helpers import ROOT
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = ROOT / "docs"
 COLUMNS = {
     "Roads": roads.ROAD_COLUMNS,
     "Sources": given_power.SOURCE_COLUMNS,

@@ -6,7 +6,6 @@ import os
 import re
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -23,6 +22,7 @@ from gis_io.output_folder import output_folder
 from gis_io.raster.geotiff import Cells, geotiff
 from gis_io.tabular import write
 from noisemap.outputs import palette, writer
+from tests.helpers import ROOT
 from tests.helpers.scenes import CRS, EAST, NORTH, layer
 from tests.helpers.village import houses, quick_project, village
 
@@ -45,7 +45,7 @@ def test_run_json_lists_the_files_and_layers(result):
 
 
 def test_the_manual_names_every_layer_column_and_key(result):
-    manual = (Path(__file__).parents[3] / "docs" / "outputs.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "outputs.md").read_text(encoding="utf-8")
     layers = [name for name in result.record["layers"] if name != "layer_styles"]
     columns = {column for name in layers for column in result.layer(name)} - {"geometry", "name"}
     plain = {column for column in columns if not re.match("l(day|evening|night|den)_", column)}

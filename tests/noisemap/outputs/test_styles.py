@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pyproj
-import pytest
 import shapely
 from shapely import box
 
@@ -16,11 +15,11 @@ from gis_io.vector.geopackage import GeoPackage
 from noisemap.exposure.bands import Bands
 from noisemap.outputs import palette
 from noisemap.outputs.styles import write_styles
+from tests.helpers.needs import needs_pyqgis
 from tests.helpers.scenes import CRS
-from tests.helpers.styled import HAS_QGIS, NO_QGIS, drawn_by_qgis
+from tests.helpers.styled import drawn_by_qgis
 from tests.helpers.village import houses, quick_project, village
 
-needs_qgis = pytest.mark.skipif(not HAS_QGIS, reason=NO_QGIS)
 RULES = ("floor", "round", "ceiling")
 
 
@@ -29,7 +28,7 @@ def colours_of(levels, rule="floor"):
     return [[palette.colour_of_band(low)] for low in bands.lows[bands.of(np.asarray(levels, float))]]
 
 
-@needs_qgis
+@needs_pyqgis
 def test_levels_on_and_beside_an_edge_are_drawn_in_the_band_that_the_tables_count_them_in(tmp_path):
     edges = np.array([39.5, 40, 54.5, 55, 74.5, 75], np.float32)
     levels = np.concatenate([np.nextafter(edges, 0), edges, np.nextafter(edges, 99), np.float32([-5, 120, np.nan])])
@@ -51,7 +50,7 @@ def test_levels_on_and_beside_an_edge_are_drawn_in_the_band_that_the_tables_coun
         assert next(drawn)["colours"] == [*expected, [palette.NO_LEVEL]]
 
 
-@needs_qgis
+@needs_pyqgis
 def test_every_layer_and_raster_opens_with_its_style(tmp_path_factory, tmp_path):
     result = village(tmp_path_factory)
     project = quick_project(buildings=houses(box(0, 20, 10, 30), box(0, 20, 10, 30), POP=1))

@@ -12,8 +12,9 @@ from shapely import Point, box
 import noisemap
 from noisemap.workflows.reportnet.export import export_reportnet
 from tests.helpers.browser import browser, needs_browser
+from tests.helpers.needs import needs_pyqgis
 from tests.helpers.scenes import layer, roads
-from tests.helpers.styled import HAS_QGIS, NO_QGIS, drawn_by_qgis
+from tests.helpers.styled import drawn_by_qgis
 from tests.helpers.village import houses, quick_project
 
 NAMES = [
@@ -91,7 +92,7 @@ def test_in_the_styles(result):
     assert not any("[%" in label for label in labels)
 
 
-@pytest.mark.skipif(not HAS_QGIS, reason=NO_QGIS)
+@needs_pyqgis
 def test_in_qgis_whose_filter_still_finds_the_group(result, tmp_path):
     (drawn,) = drawn_by_qgis([(result.folder / "results.gpkg", "contours_by_source")], tmp_path)
     table = result.layer("contours_by_source")

@@ -7,22 +7,8 @@ from shapely import Point, box
 
 import noisemap
 from tests.helpers.scenes import EAST, INDICATORS, NORTH, layer, lines, project_at, roads, write_dem
+from tests.helpers.wave_scenes import GRASS, LOW_POWER, STILL, source, waves
 from tests.helpers.weather import sounding, steady
-
-LOW_POWER = {f"HZ{band}": 80 if band <= 500 else 0 for band in (63, 125, 250, 500, 1000, 2000, 4000, 8000)}
-STILL, GRASS = {"favourable": [0, 0, 0]}, {"default_g": 1}
-SHORT = [(-30, 0), (30, 0)]
-
-
-def source(*coordinates, **columns):
-    return [{"path": lines(*coordinates or [SHORT], **{"HEIGHT": 0.5} | LOW_POWER | columns)}]
-
-
-def waves(points, reference=None, **settings):
-    reference = {"max_frequency": 630} | (reference or {})
-    if "roads" not in settings:
-        settings.setdefault("sources", source())
-    return project_at(points, engine="reference", reference=reference, **{"weather": STILL} | settings)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import noisemap
 from tests.helpers.command import noisemap_command, save_project
 from tests.helpers.scenes import EAST, NORTH, project_at, roads
-from tests.noisemap.propagation.test_reference import GRASS, STILL, source, waves
+from tests.helpers.wave_scenes import GRASS, STILL, source, waves
 
 LOW = {"max_frequency": 630}
 

@@ -6,7 +6,7 @@ import rasterio
 import noisemap
 from tests.helpers.command import noisemap_command, save_project
 from tests.helpers.scenes import lines
-from tests.noisemap.propagation.test_tiles import AREA, layers
+from tests.helpers.suburb import AREA, layers
 
 SETTINGS = {
     "receivers.area": AREA,

@@ -19,11 +19,12 @@ import noisemap
 from gis_io import spatial_store
 from noisemap.checks.prepare import prepare
 from noisemap.workflows import run
+from tests.helpers import ROOT
 from tests.helpers.inputs import among, assert_silent, findings, houses, only, project_of, same
 from tests.helpers.scenes import CRS, EAST, NORTH, layer, lines, project_at, roads, write_dem
 from tests.helpers.shared import SHARED, needs_shared
 
-TOWN = Path(__file__).parents[3] / "sample_data" / "town" / "project.toml"
+TOWN = ROOT / "sample_data" / "town" / "project.toml"
 
 
 def edit(folder, old, new):

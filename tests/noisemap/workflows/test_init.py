@@ -1,7 +1,6 @@
 """`noisemap init`."""
 
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ from shapely import Point, box
 
 import noisemap
 from noisemap.workflows.init.init import init_project
+from tests.helpers import ROOT
 from tests.helpers.inputs import among, findings, hamlet, hill, houses, only, same
 from tests.helpers.scenes import EAST, NORTH, TRAFFIC, layer, lines, roads, write_dem
 from tests.helpers.shared import SHARED, needs_shared
@@ -32,7 +32,7 @@ def start(folder, **files):
 
 
 def test_the_sample_town_is_recognised_whole_and_its_results_are_not_taken_for_input(tmp_path, cli):
-    sample = Path(__file__).parents[3] / "sample_data" / "town"
+    sample = ROOT / "sample_data" / "town"
     town = shutil.copytree(
         sample, tmp_path / "town", ignore=lambda _, names: [name for name in names if "." not in name]
     )

@@ -1,6 +1,5 @@
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from matplotlib.image import imread
 from gis_io.errors import InputError
 from noisemap import solve_sections
 from noisemap.cli.section_table import run_sections
+from tests.helpers import ROOT
 
 GRASS = {"name": "grass", "x": [0, 10, 60], "z": [0, 0, 0], "ground": [None, 200], "source_height": 0.3,
          "receiver_height": 2, "max_frequency": 500}  # fmt: skip
@@ -179,7 +179,7 @@ def test_the_picture_of_a_wave_solver_has_its_field_and_its_warning_is_printed(f
 
 
 def test_the_examples_in_the_docs_run():
-    docs = Path(__file__).parents[3] / "docs"
+    docs = ROOT / "docs"
     (wall,), barriers = map(
         json.loads, re.findall(r"```json\n(.*?)```", (docs / "sections.md").read_text("utf-8"), re.S)
     )

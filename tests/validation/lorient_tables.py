@@ -1,35 +1,19 @@
-"""Lorient against NoiseModelling's levels, and our two engines against each other: `python -m benchmarks.peer`."""
+"""Print the tables of docs/validation.md: Lorient against NoiseModelling, and our two engines against each other.
+
+Run from the project's root: python -m tests.validation.lorient_tables
+"""
 
 import math
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 import noisemap
-from benchmarks.measure import row
-from benchmarks.places import LORIENT, lorient
 from engine.bands import OCTAVES_NOMINAL_HZ
 from noisemap.checks.prepare import prepare
+from tests.helpers.lorient import LORIENT, differences, like_for_like, peer_levels
 from tests.helpers.quick import quick_levels
-
-PEER = pd.read_csv(LORIENT / "peer_levels.csv")
-
-
-def like_for_like(engine, reflections):
-    """Return the peer's project: its receivers, and its triangulated terrain, unsimplified."""
-    points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(PEER["x"], PEER["y"]), crs=2154)
-    terrain = {"path": LORIENT / "dem.geojson", "tolerance": 0.001}
-    return noisemap.Project(
-        **lorient(engine, reflections)
-        | {"terrain": terrain, "receivers": {"path": points, "grid_step": 0, "facades": False}}
-    )
-
-
-def differences(reflections):
-    """Return our Lden less the peer's, where the peer's is above 45 dB."""
-    theirs = PEER["AB"[reflections] + "_Lden"]
-    return (quick_levels(like_for_like("cnossos", reflections))[:, -1] - theirs)[theirs > 45]
+from tests.helpers.tables import print_heading, print_row
 
 
 def sampled_as_the_peer_does(reflections, position):
@@ -52,12 +36,12 @@ def sampled_as_the_peer_does(reflections, position):
 
 def _largest(found, reflections):
     for position in found.abs().nlargest(5).index:
-        left = sampled_as_the_peer_does(reflections, position) - PEER["AB"[reflections] + "_Lden"][position]
-        yield f"{PEER['id'][position]}: {found[position]:+.1f} ({left:+.1f})"
+        left = sampled_as_the_peer_does(reflections, position) - peer_levels()["AB"[reflections] + "_Lden"][position]
+        yield f"{peer_levels()['id'][position]}: {found[position]:+.1f} ({left:+.1f})"
 
 
 def main():
-    row(
+    print_heading(
         "Setting",
         "Receivers",
         "Mean",
@@ -65,24 +49,21 @@ def main():
         "90 % within",
         "The five largest, by id (and with its spacing)",
     )
-    row(*["---"] * 6)
     for reflections in (0, 1):
         found = differences(reflections)
         largest = ", ".join(_largest(found, reflections))
-        row(
+        print_row(
             "AB"[reflections],
             found.size,
             f"{found.mean():+.2f}",
             *(f"{found.abs().quantile(q):.2f}" for q in (0.5, 0.9)),
             largest,
         )
-    print()
-    row("CNOSSOS-EU Lden", "Receivers", "Harmonoise less CNOSSOS-EU: median", "10 %", "90 %")
-    row(*["---"] * 5)
+    print_heading("CNOSSOS-EU Lden", "Receivers", "Harmonoise less CNOSSOS-EU: median", "10 %", "90 %")
     cnossos, harmonoise = (quick_levels(like_for_like(engine, 1))[:, -1] for engine in ("cnossos", "harmonoise"))
     for low, high in ((35, 45), (45, 55), (55, 65), (65, 90)):
         chosen = (harmonoise - cnossos)[(cnossos >= low) & (cnossos < high)]
-        row(f"{low} to {high}", chosen.size, *(f"{np.quantile(chosen, q):+.1f}" for q in (0.5, 0.1, 0.9)))
+        print_row(f"{low} to {high}", chosen.size, *(f"{np.quantile(chosen, q):+.1f}" for q in (0.5, 0.1, 0.9)))
 
 
 if __name__ == "__main__":
