@@ -12,23 +12,23 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model, type_callable
 
-Bundle = TypeVar("Bundle", bound=tuple)
+AnyTuple = TypeVar("AnyTuple", bound=tuple)
 
 
-def borrow(bundle: Bundle) -> Bundle:
+def borrow(fields: AnyTuple) -> AnyTuple:
     """Return a named tuple whose fields read as before, until the caller returns.
 
     Only a `kernel` may read them: references to the arrays are not counted.
     """
-    return bundle
+    return fields
 
 
 class Borrowed(types.Type):
     """A pointer to a named tuple."""
 
-    def __init__(self, bundle: Any) -> None:
-        self.bundle = bundle
-        super().__init__(f"Borrowed({bundle})")
+    def __init__(self, pointee: Any) -> None:
+        self.pointee = pointee
+        super().__init__(f"Borrowed({pointee})")
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:
@@ -39,12 +39,12 @@ class Borrowed(types.Type):
 @register_model(Borrowed)
 class _BorrowedModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Borrowed) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.bundle).get_value_type().as_pointer())
+        super().__init__(manager, kind, manager.lookup(kind.pointee).get_value_type().as_pointer())
 
 
 @type_callable(borrow)
 def _type_borrow(context: Any) -> Any:
-    return lambda bundle: Borrowed(bundle)
+    return lambda fields: Borrowed(fields)
 
 
 @lower_builtin(borrow, types.BaseNamedTuple)
@@ -53,19 +53,19 @@ def _lower_borrow(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _field_type(kind: Borrowed, name: str) -> Any:
-    field = kind.bundle[kind.bundle.fields.index(name)]
+    field = kind.pointee[kind.pointee.fields.index(name)]
     return Borrowed(field) if isinstance(field, types.BaseNamedTuple) else field
 
 
 @infer_getattr
-class _Fields(AttributeTemplate):
+class _BorrowedAttributes(AttributeTemplate):
     key = Borrowed
 
     def generic_resolve(self, kind: Borrowed, name: str) -> Any:
-        return _field_type(kind, name) if name in kind.bundle.fields else None
+        return _field_type(kind, name) if name in kind.pointee.fields else None
 
 
 @lower_getattr_generic(Borrowed)
 def _read_field(context: Any, builder: Any, kind: Borrowed, pointer: Any, name: str) -> Any:
-    address = cgutils.gep_inbounds(builder, pointer, 0, kind.bundle.fields.index(name))
+    address = cgutils.gep_inbounds(builder, pointer, 0, kind.pointee.fields.index(name))
     return address if isinstance(_field_type(kind, name), Borrowed) else builder.load(address)

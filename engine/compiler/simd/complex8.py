@@ -1,6 +1,6 @@
 """Eight complex doubles as one value, for the CNPE's eight systems.
 
-`engine.simd` has single precision only, in which the Pade terms would not cancel. In memory a value is a row of 16
+The other vector types have single precision, in which the Pade terms would not cancel. In memory a value is a row of 16
 doubles, the real parts first. Without the compiler the same code runs on NumPy arrays.
 """
 
@@ -57,17 +57,17 @@ class _Eight(types.Type):
 
 
 @register_model(_Eight)
-class _Model(models.PrimitiveModel):
+class _EightModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Eight) -> None:
         super().__init__(manager, kind, _WHOLE)
 
 
-def _picked(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
 
 
 def _parts(builder: Any, value: Any) -> tuple[Any, Any]:
-    return _picked(builder, value, value, range(8)), _picked(builder, value, value, range(8, 16))
+    return _shuffle(builder, value, value, range(8)), _shuffle(builder, value, value, range(8, 16))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -93,28 +93,28 @@ def _keep(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _eight(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     number, both = context.make_complex(builder, signature.args[0], args[0]), ir.Constant(_HALF, None)
     both = builder.insert_element(builder.insert_element(both, number.real, INT32(0)), number.imag, INT32(1))
-    return _picked(builder, both, both, [0] * 8 + [1] * 8)
+    return _shuffle(builder, both, both, [0] * 8 + [1] * 8)
 
 
 def _product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     (a, b), (c, d) = (_parts(builder, value) for value in args)
     real = builder.fsub(builder.fmul(a, c, flags=FUSED), builder.fmul(b, d, flags=FUSED), flags=FUSED)
     imag = builder.fadd(builder.fmul(a, d, flags=FUSED), builder.fmul(b, c, flags=FUSED), flags=FUSED)
-    return _picked(builder, real, imag, range(16))
+    return _shuffle(builder, real, imag, range(16))
 
 
 def _inverse(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     a, b = _parts(builder, args[0])
     norm = builder.fadd(builder.fmul(a, a, flags=FUSED), builder.fmul(b, b, flags=FUSED), flags=FUSED)
     scale = builder.fdiv(ir.Constant(_HALF, 1.0), norm)
-    return _picked(builder, builder.fmul(a, scale), builder.fmul(builder.fneg(b), scale), range(16))
+    return _shuffle(builder, builder.fmul(a, scale), builder.fmul(builder.fneg(b), scale), range(16))
 
 
 def _summed(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     value, result = args[0], context.make_complex(builder, signature.return_type)
     for half in (4, 2, 1):
         low = [*range(half), *range(2 * half, 3 * half)]
-        value = builder.fadd(*(_picked(builder, value, value, [n + shift for n in low]) for shift in (0, half)))
+        value = builder.fadd(*(_shuffle(builder, value, value, [n + shift for n in low]) for shift in (0, half)))
     result.real, result.imag = (builder.extract_element(value, INT32(n)) for n in (0, 1))
     return result._getvalue()
 

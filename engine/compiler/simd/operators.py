@@ -73,7 +73,7 @@ def width_of(*kinds: Any) -> int:
     return next(kind.width for kind in kinds if isinstance(kind, Vector))
 
 
-def spread(context: Any, builder: Any, signature: Any, args: Any, index: int) -> Any:
+def broadcast(context: Any, builder: Any, signature: Any, args: Any, index: int) -> Any:
     """Return an argument as real lanes, copying a number into every lane."""
     kind, value = signature.args[index], args[index]
     if isinstance(kind, Real):
@@ -116,7 +116,7 @@ def _arithmetic(name: str) -> Callable[..., Any]:
             if isinstance(kind, Complex):
                 parts += [builder.extract_value(args[index], 0), builder.extract_value(args[index], 1)]
             else:
-                parts += [spread(context, builder, signature, args, index), None]
+                parts += [broadcast(context, builder, signature, args, index), None]
         if isinstance(signature.return_type, Real):
             return getattr(builder, name)(parts[0], parts[2], flags=FUSED)
         return make_complex(context, builder, signature.return_type, *_complex_parts(builder, name, *parts))
@@ -130,7 +130,7 @@ def _widest(*kinds: Any) -> Vector:
 
 def _comparison(symbol: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fcmp_ordered(symbol, *(spread(context, builder, signature, args, i) for i in (0, 1)))
+        return builder.fcmp_ordered(symbol, *(broadcast(context, builder, signature, args, i) for i in (0, 1)))
 
     return emit
 

@@ -15,10 +15,10 @@ from engine.compiler.simd.operators import (
     Complex,
     Mask,
     Real,
+    broadcast,
     define,
     make_complex,
     same,
-    spread,
     width_of,
 )
 
@@ -131,17 +131,17 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _pair(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    parts = (spread(context, builder, signature, args, i) for i in (0, 1))
+    parts = (broadcast(context, builder, signature, args, i) for i in (0, 1))
     return make_complex(context, builder, signature.return_type, *parts)
 
 
 def _where(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.select(args[0], *(spread(context, builder, signature, args, i) for i in (1, 2)))
+    return builder.select(args[0], *(broadcast(context, builder, signature, args, i) for i in (1, 2)))
 
 
 def _extreme(symbol: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (spread(context, builder, signature, args, i) for i in (0, 1))
+        a, b = (broadcast(context, builder, signature, args, i) for i in (0, 1))
         return builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
 
     return emit
