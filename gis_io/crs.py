@@ -32,7 +32,10 @@ def parse_crs(text: str | int, key: str) -> CRS:
     except CRSError:
         crs = None
     if crs is None or not (crs.is_projected or crs.is_geographic or crs.is_engineering):
-        raise InputError(f'{key} is {text!r}, which is not the CRS of a map. Write it like "EPSG:2154", or "local".')
+        raise InputError(
+            f'{key} is {text!r}, which is not the CRS of a map. Write it like "EPSG:2154", or "local".',
+            code="unknown-crs",
+        )
     return crs
 
 
@@ -40,7 +43,8 @@ def no_crs(source: str, key: str) -> InputError:
     """Return the error for a file with no CRS."""
     return InputError(
         f'{source}: it has no CRS (coordinate system). Declare it under [{key}], such as crs = "EPSG:2154". '
-        'If all your layers are in plain local metres, put crs = "local" at the top of the project file.'
+        'If all your layers are in plain local metres, put crs = "local" at the top of the project file.',
+        code="missing-crs",
     )
 
 
@@ -114,7 +118,8 @@ def require_possible(own: CRS, x: float, y: float, source: str, key: str) -> Non
             f"{source}: its coordinates, such as {x:.0f} {y:.0f}, cannot be in its CRS, {own.name}. Declare the right "
             f'one, such as {key}.crs = "EPSG:2154", or "local" for plain metres.'
             + " A GeoJSON file that names no CRS counts as degrees."
-            * own.is_geographic
+            * own.is_geographic,
+            code="wrong-crs",
         )
 
 
@@ -126,7 +131,7 @@ def working_crs(own: CRS, x: float, y: float, source: str) -> CRS:
         return own
     longitude, latitude = _degrees(own, x, y)
     if not np.isfinite([longitude, latitude]).all():
-        raise InputError(f"{source}: {x:.0f} {y:.0f} is no place in {own.name}.")
+        raise InputError(f"{source}: {x:.0f} {y:.0f} is no place in {own.name}.", code="wrong-crs")
     return CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60)
 
 
@@ -139,14 +144,17 @@ class Reprojection:
         self._scale, self._transformer = 1.0, None
         if working.is_engineering:
             if self.own.is_geographic:
-                raise InputError(f'{source}: it is in degrees ({own.name}), but the project is in "local" metres.')
+                raise InputError(
+                    f'{source}: it is in degrees ({own.name}), but the project is in "local" metres.', code="wrong-crs"
+                )
             self._scale = self.own.axis_info[0].unit_conversion_factor
         elif not self.own.equals(working, ignore_axis_order=True):
             try:
                 self._transformer = _transformer(self.own, working)
             except ProjError:
                 raise InputError(
-                    f"{source}: its CRS, {own.name}, cannot be converted to {working.name}. Declare a real one."
+                    f"{source}: its CRS, {own.name}, cannot be converted to {working.name}. Declare a real one.",
+                    code="unconvertible-crs",
                 ) from None
 
     @property

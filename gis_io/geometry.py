@@ -67,10 +67,10 @@ def _placed(geometries: np.ndarray, fields: Fields) -> np.ndarray:
     """Return the geometries, with None for those that are empty or nowhere."""
     coordinates, owners = shapely.get_coordinates(geometries, return_index=True)
     absent = np.bincount(owners, ~np.isnan(coordinates).any(axis=1), len(geometries)) == 0
-    fields.report("skipped", absent, "skipped, having no geometry.")
+    fields.report("skipped", "missing-geometry", absent, "skipped, having no geometry.")
     lost = ~absent & (np.bincount(owners, ~(np.abs(coordinates) < 1e9).all(axis=1), len(geometries)) > 0)
     message = "the coordinates are impossible in the layer's CRS. Check the CRS, or delete the feature."
-    fields.report("error", lost, message)
+    fields.report("error", "impossible-coordinates", lost, message)
     return np.where(absent | lost, np.array(None), geometries)
 
 
@@ -78,7 +78,9 @@ def _fill_closed_lines(geometries: np.ndarray, fields: Fields) -> None:
     """Drawings from CAD outline an area with a closed line."""
     rings = (shapely.get_dimensions(geometries) == LINES) & shapely.is_closed(geometries)
     rings &= shapely.get_num_coordinates(geometries) > 3
-    fields.report("repaired", rings, "a closed line where a polygon is expected; the area within it is used.")
+    fields.report(
+        "repaired", "closed-line", rings, "a closed line where a polygon is expected; the area within it is used."
+    )
     geometries[rings] = shapely.build_area(shapely.node(geometries[rings]))
 
 
@@ -114,7 +116,7 @@ def repair(geometries: np.ndarray, fields: Fields, dimensions: tuple[int, ...], 
         _fill_closed_lines(geometries, fields)
     if rims:
         areas = shapely.get_dimensions(geometries) == POLYGONS
-        fields.report("repaired", areas, "a polygon where a line is expected; its outline is used.")
+        fields.report("repaired", "polygon-as-line", areas, "a polygon where a line is expected; its outline is used.")
         geometries[areas] = shapely.boundary(parts_of_dimension(geometries[areas], POLYGONS))
     found = shapely.get_dimensions(geometries)
     invalid = (found == POLYGONS) & ~shapely.is_valid(geometries)
@@ -123,14 +125,16 @@ def repair(geometries: np.ndarray, fields: Fields, dimensions: tuple[int, ...], 
     result = _of_kinds(geometries, dimensions)
 
     gone, expected = shapely.is_missing(result) & (found >= 0), np.isin(found, dimensions)
-    fields.report("repaired", invalid & ~gone, "the polygon crossed or overlapped itself, and was repaired.")
-    fields.report("skipped", gone & expected, "skipped, having no length or area.")
+    fields.report(
+        "repaired", "invalid-polygon", invalid & ~gone, "the polygon crossed or overlapped itself, and was repaired."
+    )
+    fields.report("skipped", "degenerate-geometry", gone & expected, "skipped, having no length or area.")
     # A few labels or nodes among the features hold nothing that could be lost. Anything else might.
     harmless = (found < min(dimensions)) & (expected.sum() >= (gone & ~expected).sum())
     wanted = " or ".join(_KINDS[dimension] for dimension in dimensions)
-    fields.report("skipped", gone & harmless, f"skipped, not being a {wanted}.")
+    fields.report("skipped", "wrong-geometry-type", gone & harmless, f"skipped, not being a {wanted}.")
     message = f"the geometry is not a {wanted}. Is this the right layer?"
-    fields.report("error", gone & ~expected & ~harmless, message)
+    fields.report("error", "wrong-geometry-type", gone & ~expected & ~harmless, message)
     return result
 
 

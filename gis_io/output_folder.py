@@ -18,7 +18,8 @@ _FULL_BELOW = 64 * 1024
 
 def _unwritable(folder: Path, reason: str | None) -> InputError:
     return InputError(
-        f"{folder}: cannot write results here: {reason}. Choose another folder with --out. Earlier results are intact."
+        f"{folder}: cannot write results here: {reason}. Choose another folder with --out. Earlier results are intact.",
+        code="unwritable-folder",
     )
 
 
@@ -85,7 +86,8 @@ def output_folder(path: Path) -> Iterator[OutputFolder]:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(
-            f"{path}: another run is writing to this folder. Wait for it, or choose another with --out."
+            f"{path}: another run is writing to this folder. Wait for it, or choose another with --out.",
+            code="folder-in-use",
         ) from None
     except OSError as error:
         raise _unwritable(path, error.strerror) from None

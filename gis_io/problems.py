@@ -1,47 +1,13 @@
 """What is wrong with the input, collected so that it can all be told at once."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gis_io.errors import InputError
-
-Severity = Literal["error", "warning", "repaired", "skipped"]
-
-_NAMED = 5  # features named in a message; the table has them all
-
-
-@dataclass
-class Problem:
-    """One kind of fault in one file, with the features that have it."""
-
-    severity: Severity
-    source: str
-    message: str
-    column: str = ""
-    features: list[str] = field(default_factory=list)
-    values: list[str] = field(default_factory=list)
-    places: list[complex] = field(default_factory=list)  # x + iy in the working CRS, or NaN
-    named: set[str] = field(default_factory=set, repr=False)  # the same features, to look up
-
-    def _example(self, number: int) -> str:
-        feature, value, place = self.features[number], self.values[number], self.places[number]
-        detail = value or ("" if np.isnan(place) else f"at {place.real:.0f} {place.imag:.0f}")
-        return f"{feature} ({detail})" if detail else feature
-
-    def __str__(self) -> str:
-        where = ", ".join(filter(None, [self.source, self.column and f"field {self.column}"]))
-        text = f"{where}: {self.message}" if where else self.message
-        if not (count := len(self.features)):
-            return text
-        examples = ", ".join(map(self._example, range(min(count, _NAMED))))
-        more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
-        return f"{text} {'Feature' if count == 1 else f'{count:,} features:'} {examples}{more}."
+from gis_io.errors import InputError, Problem, Severity
 
 
 class Problems:
@@ -50,13 +16,22 @@ class Problems:
     def __init__(self) -> None:
         self._found: dict[tuple[str, ...], Problem] = {}
 
-    def add(self, severity: Severity, source: str, message: str, column: str = "") -> Problem:
+    def add(
+        self, severity: Severity, code: str, source: str, message: str, column: str = "", *, default_for: str = ""
+    ) -> Problem:
         """Note a problem of a whole file or of the settings."""
-        return self._found.setdefault((severity, source, message, column), Problem(severity, source, message, column))
+        problem = Problem(severity, code, source, message, column, default_for)
+        return self._found.setdefault((severity, source, message, column), problem)
+
+    def add_error(self, error: InputError) -> None:
+        """Note each problem of an error."""
+        for problem in error.problems:
+            self.add("error", problem.code, "", str(problem), default_for=problem.default_for)
 
     def add_features(
         self,
         severity: Severity,
+        code: str,
         source: str,
         message: str,
         features: np.ndarray,
@@ -64,11 +39,12 @@ class Problems:
         *,
         column: str = "",
         values: Sequence[Any] | np.ndarray | None = None,
+        default_for: str = "",
     ) -> None:
         """Note a problem of some features, if there are any. A feature is listed once for each problem."""
         if not len(features):
             return
-        problem = self.add(severity, source, message, column)
+        problem = self.add(severity, code, source, message, column, default_for=default_for)
         shown = [""] * len(features) if values is None else map(_shown, values)
         for feature, value, place in zip(map(str, features), shown, places, strict=True):
             if feature not in problem.named:
@@ -83,27 +59,41 @@ class Problems:
         try:
             yield
         except InputError as error:
-            for line in re.split(r"\n(?=[^\n]*: )", str(error)):  # one that names no file belongs to the one before
-                self.add("error", "", line)
+            self.add_error(error)
+
+    @property
+    def fatal(self) -> list[Problem]:
+        """The problems that stop a run."""
+        return [problem for problem in self._found.values() if problem.severity == "error"]
+
+    @property
+    def non_fatal(self) -> list[Problem]:
+        """The warnings, the repairs and the skipped features."""
+        return [problem for problem in self._found.values() if problem.severity != "error"]
 
     @property
     def errors(self) -> list[str]:
-        """The problems that stop a run."""
-        return [str(problem) for problem in self._found.values() if problem.severity == "error"]
+        """The messages of the problems that stop a run."""
+        return list(map(str, self.fatal))
 
     @property
     def warnings(self) -> list[str]:
-        """All the others."""
-        return [str(problem) for problem in self._found.values() if problem.severity != "error"]
+        """The messages of all the others."""
+        return list(map(str, self.non_fatal))
+
+    def raise_errors(self) -> None:
+        """Raise one InputError for all the problems that stop a run, if there are any."""
+        if self.fatal:
+            raise InputError.of(self.fatal)
 
     def table(self) -> pd.DataFrame:
         """Return one row for each problem of each feature."""
         rows = [
-            (problem.severity, problem.source, feature, problem.column, value, problem.message, place)
+            (problem.severity, problem.source, feature, problem.column, value, problem.message, place, problem.code)
             for problem in self._found.values()
             for feature, value, place in zip(problem.features, problem.values, problem.places, strict=True)
         ]
-        return pd.DataFrame(rows, columns=["severity", "file", "feature", "field", "value", "reason", "place"])
+        return pd.DataFrame(rows, columns=["severity", "file", "feature", "field", "value", "reason", "place", "code"])
 
 
 def _shown(value: Any) -> str:

@@ -72,7 +72,8 @@ class SpatialStore:
         except OSError as error:
             raise InputError(
                 f"{tempfile.gettempdir()}: cannot keep a large layer here: {error.strerror}. Free some space, or set "
-                "the environment variable TMPDIR to another folder."
+                "the environment variable TMPDIR to another folder.",
+                code="unwritable-folder",
             ) from None
         return offset
 

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from gis_io.errors import Problem
+
 Listener = Callable[[dict[str, Any]], None]
 
 
@@ -31,12 +33,12 @@ class Progress:
         self._stage, self._stage_started = name, now
         self._send({"event": "stage", "stage": name, "message": message})
 
-    def warn(self, messages: list[str]) -> None:
+    def warn(self, problems: list[Problem]) -> None:
         """Pass on the warnings that are new."""
-        for message in messages:
-            if message not in self._told:
-                self._told.add(message)
-                self._send({"event": "warning", "message": message})
+        for problem in problems:
+            if str(problem) not in self._told:
+                self._told.add(str(problem))
+                self._send({"event": "warning", **problem.details()})
 
     def expect(self, total: int) -> None:
         """Set the number of receivers."""

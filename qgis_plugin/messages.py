@@ -9,7 +9,7 @@ _TABLES = (
     "|limits"
 )
 #: A key that is set to a table of one column, as in `roads.defaults = { SPEED = ... }`, or any key, option or file.
-_TERM = re.compile(r"(?<![\w./\\-])(?:([\w.]+) = \{ (\w+) = [^{}]*\}|--[a-z][a-z-]*|\w+(?:\.\w+)+)")
+_TERM = re.compile(r"(?<![\w./\\-])(?:([\w.]+) = \{ (\w+) = [^{}\n]*\}|--[a-z][a-z-]*|\w+(?:\.\w+)+)")
 _KEY = re.compile(rf"(?<![\w./\\])(?:{_TABLES})\.(?!(?:gpkg|shp|tif|csv|xlsx|png)\b)[a-z]")
 
 
@@ -32,21 +32,35 @@ class FormLabels:
         #: The label of the box that takes any other key, if the form has one.
         self.settings_label = ""
 
-    def _name(self, found: re.Match[str]) -> str:
-        keys = [f"{found[1]}.{found[2]}" if found[1] else found[0]]
-        if found[0].endswith(".defaults"):  # its column is named earlier in the line
-            keys += [f"{found[0]}.{word.upper()}" for word in re.findall(r"\w+", found.string[: found.start()])[::-1]]
-        return next((f"“{self.names[key]}”" for key in keys if key in self.names), found[0])
+    def _with_labels(self, message: str, default_for: str = "") -> str:
+        """Replace paths, keys and options. `default_for` is the column that a key `defaults` stands for."""
+
+        def label(found: re.Match[str]) -> str:
+            key = f"{found[1]}.{found[2]}" if found[1] else found[0]
+            if default_for and key.endswith(".defaults"):
+                key = f"{key}.{default_for}"
+            return f"“{self.names[key]}”" if key in self.names else found[0]
+
+        for path, name in self.paths.items():
+            message = message.replace(path, f"“{name}”")
+        return _TERM.sub(label, message)
+
+    def _with_hint(self, message: str) -> str:
+        """Say where keys go, if the message still names one that has no label."""
+        if self.settings_label and _KEY.search(message):
+            return f"{message} (Keys go in “{self.settings_label}”, among the advanced parameters.)"
+        return message
 
     def translate(self, message: str) -> str:
         """Return a message with the user's names in it."""
-        for path, name in self.paths.items():
-            message = message.replace(path, f"“{name}”")
-        message = "\n".join(_TERM.sub(self._name, line) for line in message.split("\n"))
-        if self.settings_label:
-            message = re.sub(
-                r"(?m)^Open .* in a GIS to find the features\.$", "“Check inputs” shows them on the map.", message
-            )
-            if _KEY.search(message):
-                message += f" (Keys go in “{self.settings_label}”, among the advanced parameters.)"
-        return message
+        return self._with_hint(self._with_labels(message))
+
+    def translate_problems(self, *problems: dict[str, str]) -> str:
+        """Return a line for each of the toolkit's problems, with the user's names in it."""
+        lines = []
+        for problem in problems:
+            if problem["code"] == "problems-file" and self.settings_label:
+                lines.append("“Check inputs” shows them on the map.")
+            else:
+                lines.append(self._with_labels(problem["message"], problem["default_for"]))
+        return self._with_hint("\n".join(lines))

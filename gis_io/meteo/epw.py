@@ -47,7 +47,8 @@ def _location(path: Path, line: str) -> tuple[float, float, float]:
         if valid and len(cells) >= 10 and cells[0].strip().upper() == "LOCATION":
             return longitude, latitude, offset
     raise InputError(
-        f"{path}: an EPW file starts with a line LOCATION that ends in latitude, longitude, time zone and elevation."
+        f"{path}: an EPW file starts with a line LOCATION that ends in latitude, longitude, time zone and elevation.",
+        code="unreadable-file",
     )
 
 
@@ -60,7 +61,8 @@ def _record(path: Path, number: int, line: str) -> list[float]:
     except (ValueError, IndexError):
         raise InputError(
             f"{path}, line {number}: this is not an EPW record, which has the year, month, day, an hour from 1 to 24 "
-            "and at least 19 more fields."
+            "and at least 19 more fields.",
+            code="unreadable-file",
         ) from None
     for name, (position, missing, low, high) in _FIELDS.items():
         if values[name] >= missing:
@@ -68,7 +70,8 @@ def _record(path: Path, number: int, line: str) -> list[float]:
         elif values[name] < low or values[name] > high:
             raise InputError(
                 f"{path}, line {number}, field {position + 1} ({name}): {values[name]:g} is not from {low} to {high}. "
-                f"Correct it, or write {missing} for a missing value."
+                f"Correct it, or write {missing} for a missing value.",
+                code="out-of-range",
             )
     return [year, month, day, hour, *values.values()]
 
@@ -80,7 +83,7 @@ def _times(path: Path, table: pd.DataFrame) -> pd.Series:
         dates = dates.assign(year=2000 if ((table["month"] == 2) & (table["day"] == 29)).any() else 2001)
     days = pd.to_datetime(dates, errors="coerce")
     if days.isna().any():
-        raise InputError(f"{path}, line {days.index[days.isna()][0]}: there is no such date.")
+        raise InputError(f"{path}, line {days.index[days.isna()][0]}: there is no such date.", code="invalid-time")
     return days + pd.to_timedelta(table["hour"] - 0.5, unit="h")
 
 
@@ -90,7 +93,7 @@ def read_epw(path: Path, encoding: str | None = None) -> Epw:
     location = _location(path, next(iter(lines.values()), ""))
     start = next((number for number, line in lines.items() if line.lstrip('" ')[:1].isdigit()), None)
     if start is None:
-        raise InputError(f"{path}: it has no records below its header.")
+        raise InputError(f"{path}: it has no records below its header.", code="empty-table")
     rows = {number: _record(path, number, line) for number, line in lines.items() if number >= start}
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=["year", "month", "day", "hour", *_FIELDS])
     return Epw(*location, table[list(_FIELDS)].assign(time=_times(path, table)))

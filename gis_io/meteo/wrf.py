@@ -54,12 +54,17 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         with Dataset(path) as dataset:
             if absent := [name for name in _NEEDED if name not in dataset.variables]:
-                raise InputError(f"{path}: it lacks {', '.join(absent)}. Give a wrfout file as WRF wrote it.")
+                raise InputError(
+                    f"{path}: it lacks {', '.join(absent)}. Give a wrfout file as WRF wrote it.",
+                    code="missing-variable",
+                )
             yield dataset
     except InputError:
         raise
     except (OSError, RuntimeError, IndexError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read as WRF output: {error}. Is the file complete?") from None
+        raise InputError(
+            f"{path}: cannot be read as WRF output: {error}. Is the file complete?", code="unreadable-file"
+        ) from None
 
 
 def wrf_frames(path: Path) -> list[Frame]:
@@ -74,11 +79,12 @@ def wrf_frames(path: Path) -> list[Frame]:
                 utc = np.datetime64(f"{text[:10]}T{text[11:19].replace('_', ':')}", "s")
                 if utc in frames:
                     raise InputError(
-                        f"{file}: {utc} is also in {frames[utc].path.name}. Give the files of one domain and one run."
+                        f"{file}: {utc} is also in {frames[utc].path.name}. Give the files of one domain and one run.",
+                        code="repeated-time",
                     )
                 frames[utc] = Frame(utc, file, step)
     if not frames:
-        raise InputError(f"{path}: there is no WRF output in it.")
+        raise InputError(f"{path}: there is no WRF output in it.", code="missing-file")
     return sorted(frames.values())
 
 
@@ -103,7 +109,8 @@ def _nearest_cell(dataset: Any, frame: Frame, longitude: float, latitude: float)
         raise InputError(
             f"{frame.path}: the site, at latitude {latitude:.3f} and longitude {longitude:.3f}, is "
             f"{distance / 1000:.1f} km outside the model's grid, which spans latitudes {np.nanmin(lats):.3f} to "
-            f"{np.nanmax(lats):.3f} and longitudes {np.nanmin(lons):.3f} to {np.nanmax(lons):.3f}."
+            f"{np.nanmax(lats):.3f} and longitudes {np.nanmin(lons):.3f} to {np.nanmax(lons):.3f}.",
+            code="outside-weather-grid",
         )
     cosine, sine = (_read(dataset, name, frame.step, row, column) for name in ("COSALPHA", "SINALPHA"))
     if np.hypot(cosine, sine) > 0.9:
@@ -133,7 +140,10 @@ def read_column(frame: Frame, longitude: float, latitude: float) -> Column:
         vapour = q2 if q2 > 0 else levels("QVAPOR").ravel()[0]
         sound = np.isfinite(wind + heights + kelvin).all() and (np.diff(faces) > 0).all() and 180 < kelvin[0] < 340
     if not sound:
-        raise InputError(f"{frame.path}: the air over the site at {frame.utc} is missing or damaged. Is it complete?")
+        raise InputError(
+            f"{frame.path}: the air over the site at {frame.utc} is missing or damaged. Is it complete?",
+            code="incomplete-profile",
+        )
     # The model writes zeros for these before its first step.
     near = np.array([t2 > 0, abs(u10) + abs(v10) > 0]) & (np.array([2, 10]) < heights[0])
     wind = np.append(np.array([np.nan, v10 + 1j * u10])[near], wind) * np.exp(1j * bearing)

@@ -75,7 +75,9 @@ class DemFile:
             with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
                 raw = self.dataset.read(1, window=window, out_shape=tuple(kept[:, 0]), masked=True)
         except RasterioError as error:
-            raise InputError(f"{self.source}: the raster is damaged: {error.__cause__ or error}") from None
+            raise InputError(
+                f"{self.source}: the raster is damaged: {error.__cause__ or error}", code="unreadable-file"
+            ) from None
         stored = raw.data.astype(float).clip(-1e30, 1e30)
         values = (stored * self.dataset.scales[0] + self.dataset.offsets[0]) * self.unit_m
         holes = np.ma.getmaskarray(raw) | np.isin(stored, _USUAL_NODATA) | np.isin(values, self.holes_at)
@@ -163,7 +165,9 @@ class Dem:
         corners = np.clip(np.nan_to_num(corners), 0, [[height - 1], [width - 1]])
         values, at = self.file.read(corners[0], corners[1], _FILL_REACH, 512)
         if not plausible(values).any():
-            raise InputError(f"{self.file.source}: it holds no elevations in the area of the project.")
+            raise InputError(
+                f"{self.file.source}: it holds no elevations in the area of the project.", code="terrain-coverage"
+            )
         return _filled(values, plausible(values), 512), corners, at
 
     def _make_chunk(self, column: int, row: int) -> np.ndarray:

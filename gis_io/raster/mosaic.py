@@ -37,7 +37,7 @@ def open_raster(name: Path | str, source: str) -> rasterio.DatasetReader:
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             dataset = rasterio.open(name)
     except RasterioError as error:
-        raise InputError(f"{source}: cannot be read as a raster: {error}") from None
+        raise InputError(f"{source}: cannot be read as a raster: {error}", code="unreadable-file") from None
     if dataset.transform.is_identity:
         fault = "it is not georeferenced. Export it from your GIS as a GeoTIFF."
     elif not 1 <= dataset.count <= 2:  # the second may be a mask
@@ -45,7 +45,7 @@ def open_raster(name: Path | str, source: str) -> rasterio.DatasetReader:
     else:
         return dataset
     dataset.close()
-    raise InputError(f"{source}: {fault}")
+    raise InputError(f"{source}: {fault}", code="not-a-dem")
 
 
 def tiles_in(folder: Path) -> list[Path]:
@@ -70,7 +70,9 @@ class _Tile(NamedTuple):
 def _tile(path: Path) -> _Tile:
     with open_raster(path, str(path)) as file:
         if file.transform.b or file.transform.d or file.transform.e > 0:
-            raise InputError(f"{path}: the tile is not north up. Merge the tiles into one GeoTIFF in your GIS.")
+            raise InputError(
+                f"{path}: the tile is not north up. Merge the tiles into one GeoTIFF in your GIS.", code="rotated-tile"
+            )
         scaling = file.scales[0], file.offsets[0], file.units[0] or ""
         return _Tile(path, file.bounds, file.nodata, file.dtypes[0], file.crs, file.res, scaling)
 
@@ -85,12 +87,13 @@ def mosaic(folder: Path) -> str:
     """Return a virtual raster of the tiles in a folder."""
     tiles = [_tile(path) for path in tiles_in(folder)]
     if not tiles:
-        raise InputError(f"{folder}: the folder holds no rasters ({', '.join(RASTER_SUFFIXES)}).")
+        raise InputError(f"{folder}: the folder holds no rasters ({', '.join(RASTER_SUFFIXES)}).", code="missing-file")
     first = tiles[0]
     for tile in tiles:
         if tile.crs != first.crs or tile.scaling != first.scaling or not np.allclose(tile.cell, first.cell, 1e-6, 0):
             raise InputError(
-                f"{tile.path}: its CRS, cell size or scale differs from {first.path.name}. Tiles must match."
+                f"{tile.path}: its CRS, cell size or scale differs from {first.path.name}. Tiles must match.",
+                code="mismatched-tiles",
             )
     (dx, dy), bounds = first.cell, np.array([tile.bounds for tile in tiles])
     (west, south), (east, north) = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)

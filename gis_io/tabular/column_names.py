@@ -57,7 +57,10 @@ def find_column(name: str, present: Collection[str], source: str) -> str | None:
     for wanted in (whole, whole[:_DBF_NAME_LENGTH].strip()):
         matches = [column for column in present if column.strip().casefold() == wanted]
         if len(matches) > 1:
-            raise InputError(f"{source}: the columns {' and '.join(map(repr, matches))} are both {name}. Remove one.")
+            raise InputError(
+                f"{source}: the columns {' and '.join(map(repr, matches))} are both {name}. Remove one.",
+                code="ambiguous-column",
+            )
         if matches and wanted != whole:
             _refuse_numbered_twins(name, matches[0], present, source)
         if matches:
@@ -74,5 +77,6 @@ def _refuse_numbered_twins(name: str, cut: str, present: Collection[str], source
     if twins:
         raise InputError(
             f"{source}: column names were cut to ten characters, so '{name}' may be any of "
-            f"{', '.join([cut, *twins])}. Give the short name."
+            f"{', '.join([cut, *twins])}. Give the short name.",
+            code="ambiguous-column",
         )

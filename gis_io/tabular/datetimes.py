@@ -108,7 +108,7 @@ def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None,
     parts = []
     for text, place in zip(texts, places, strict=True):
         if not (found := split[text]):
-            raise InputError(f"{place}: {text[:40]!r} is not a date and time. {advice}.")
+            raise InputError(f"{place}: {text[:40]!r} is not a date and time. {advice}.", code="invalid-time")
         parts.append(found)
     written, minutes, offsets = zip(*parts, strict=True)
     distinct = list(dict.fromkeys(written))
@@ -118,6 +118,8 @@ def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None,
         if day is None or (others and others[0][n] != day):
             row = written.index(distinct[n])
             fault = "is not a date, if it is read like the others" if day is None else f"may be {day} or {others[0][n]}"
-            raise InputError(f"{places[row]}: {texts[row]!r} {fault}. {advice}, or {choice}.")
+            raise InputError(
+                f"{places[row]}: {texts[row]!r} {fault}. {advice}, or {choice}.", code="unclear-date-order"
+            )
     days = dict(zip(distinct, np.array(first, "M8[m]"), strict=True))
     return Stamps(np.array([days[text] for text in written]) + np.round(minutes).astype("m8[m]"), np.array(offsets))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gis_io.errors import InputError, did_you_mean, nearest_name
-from gis_io.problems import Problems, Severity
+from gis_io.errors import InputError, Severity, did_you_mean, nearest_name
+from gis_io.problems import Problems
 from gis_io.tabular.column_names import find_column, misspelt_name, plain
 from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, possible_values
 
@@ -23,13 +23,17 @@ def _renamed_column(
     name: str, theirs: str, known: Sequence[str], present: Collection[str], source: str, key: str
 ) -> str:
     if name.upper() not in known:
-        raise InputError(f"{key}.columns: '{name}' is not one of our columns.{did_you_mean(name, known)}")
+        raise InputError(
+            f"{key}.columns: '{name}' is not one of our columns.{did_you_mean(name, known)}", code="unknown-column"
+        )
     if theirs == "":
         return ""
     if column := find_column(theirs, present, source):
         return column
     hint = did_you_mean(theirs, present) or f" Its columns are: {', '.join(present)}."
-    raise InputError(f"{source}: there is no column '{theirs}', which {key}.columns gives for {name}.{hint}")
+    raise InputError(
+        f"{source}: there is no column '{theirs}', which {key}.columns gives for {name}.{hint}", code="missing-column"
+    )
 
 
 def match_columns(
@@ -39,21 +43,19 @@ def match_columns(
 
     `renamed` is the table `columns` under `key`, in which "" keeps a column from being read.
     """
-    given, faults = {}, []
+    given, problems = {}, Problems()
     for name, theirs in renamed.items():
-        try:
+        with problems.collecting():
             given[name.upper()] = _renamed_column(name, theirs, known, present, source, key)
-        except InputError as error:
-            faults.append(str(error))
-    if faults:
-        raise InputError("\n".join(faults))
+    problems.raise_errors()
     meant: dict[str, str] = {}
     for name, theirs in renamed.items():
         other = meant.setdefault(given[name.upper()], theirs)
         if other.casefold() != theirs.casefold():
             raise InputError(
                 f"{source}: '{other}' and '{theirs}' are both cut to '{given[name.upper()]}'. "
-                f"Give the short names in {key}.columns."
+                f"Give the short names in {key}.columns.",
+                code="ambiguous-column",
             )
     spare = [column for column in present if column not in given.values()]
     found = {name: find_column(name, spare, source) for name in known if name not in given}
@@ -123,14 +125,16 @@ class Schema:
         hint = f"Is '{near}' the one?" if near else f"Its columns are: {', '.join(self.present[:30]) or 'none'}."
         return InputError(
             f"{self.source}: there is no column {name}{otherwise}. {hint} Add it, name yours with "
-            f'{self.key}.columns = {{ {name} = "{near or "..."}" }}, or give one value with {self.key}.defaults.'
+            f'{self.key}.columns = {{ {name} = "{near or "..."}" }}, or give one value with {self.key}.defaults.',
+            code="missing-column",
+            default_for=name,
         )
 
     def require(self, *names: str, otherwise: str = "") -> None:
         """Note one error for those of the columns that are absent. Checking can go on without them."""
         if absent := [name for name in names if not self.has(name)]:
             others = ", ".join(absent[1:]) if len(absent) < 9 else f"{absent[1]} to {absent[-1]}"
-            self.problems.add("error", "", str(self.missing(absent[0], f" (nor {others})" * bool(others) + otherwise)))
+            self.problems.add_error(self.missing(absent[0], f" (nor {others})" * bool(others) + otherwise))
 
     def warn_of_misspellings(self, known: Sequence[str]) -> None:
         """Point out columns that are not read but look like one of ours that is absent."""
@@ -139,6 +143,7 @@ class Schema:
             if column.strip().upper() not in known and (near := misspelt_name(column, absent)):
                 self.problems.add(
                     "warning",
+                    "unread-column",
                     self.source,
                     f"the column '{column}' is not read. If it means {near}, rename it or set "
                     f'{self.key}.columns = {{ {near} = "{column}" }}.',
@@ -187,16 +192,28 @@ class Fields:
         table[column] = table[column].astype(object).where(~rows)
         return replace(self, table=table)
 
-    def report(self, severity: Severity, rows: np.ndarray, message: str, name: str = "", values: Any = None) -> None:
+    def report(
+        self,
+        severity: Severity,
+        code: str,
+        rows: np.ndarray,
+        message: str,
+        name: str = "",
+        values: Any = None,
+        *,
+        default_for: str = "",
+    ) -> None:
         """Note a problem of the features in a mask or a list of rows."""
         self.schema.problems.add_features(
             severity,
+            code,
             self.schema.source,
             message,
             self.ids[rows],
             self.places[rows],
             column=self.schema.names.get(name, name),
             values=None if values is None else np.asarray(values)[rows],
+            default_for=default_for,
         )
 
     def _cells(self, name: str) -> tuple[np.ndarray, list[Any]]:
@@ -235,10 +252,17 @@ class Fields:
             options = possible_values(text, units, decimal, low, high)
             counts[n], shown[n] = len(options), text
             numbers[n] = options[0] if len(options) == 1 else np.nan
-        self.report("error", counts[codes] == 0, f"this is not a number from {low:g} to {high:g}.", name, shown[codes])
+        self.report(
+            "error",
+            "not-a-number",
+            counts[codes] == 0,
+            f"this is not a number from {low:g} to {high:g}.",
+            name,
+            shown[codes],
+        )
         advice = self.schema.or_set("traffic." * (name in self.schema.decimals) + 'decimal to "." or ","')
         message = f"the separator may mark decimals or thousands. Remove the thousands separators{advice}"
-        self.report("error", counts[codes] > 1, message, name, shown[codes])
+        self.report("error", "ambiguous-number", counts[codes] > 1, message, name, shown[codes])
         return numbers[codes]
 
     def number(
@@ -262,9 +286,9 @@ class Fields:
         valid = f"it must be from {low:g} to {high:g}."
         if np.any(needed & np.isnan(values)):
             fill = "Fill it in" + self.schema.or_set(f"defaults = {{ {name} = ... }}")
-            self.report("error", self.empty(name) & needed, f"the value is empty; {valid} {fill}", name)
+            self.report("error", "empty-value", self.empty(name) & needed, f"the value is empty; {valid} {fill}", name)
         outside = (values < low) | (values > high)
-        self.report("error", outside, f"the value is out of range; {valid}", name, values)
+        self.report("error", "out-of-range", outside, f"the value is out of range; {valid}", name, values)
         return np.where(outside, np.nan, values)
 
     def choice(self, name: str, options: Mapping[str, int], empty: int, shown: str = "") -> np.ndarray:
@@ -277,7 +301,7 @@ class Fields:
             message = f"the value is unknown; it must be one of {shown or ', '.join(options)}."
             if not (~unknown & ~self.empty(name)).any():
                 message += f' If the column means something else, set {self.schema.key}.columns = {{ {name} = "" }}.'
-            self.report("error", unknown, message, name, self.text(name))
+            self.report("error", "unknown-value", unknown, message, name, self.text(name))
         return np.array([known.get(word, empty) for word in words], int)[codes]
 
     def flag(self, name: str, *also_yes: str) -> np.ndarray:

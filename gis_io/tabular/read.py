@@ -64,7 +64,9 @@ def _csv_rows(path: Path, text: str, expected: Collection[str]) -> Rows:
     try:
         return _split(text, declared[1] if declared else max(";\t|, ", key=rank))
     except csv.Error as error:
-        raise InputError(f"{path}: cannot be read as CSV: {error}. Look for an unclosed quote.") from None
+        raise InputError(
+            f"{path}: cannot be read as CSV: {error}. Look for an unclosed quote.", code="unreadable-file"
+        ) from None
 
 
 def _is_book(path: Path) -> bool:
@@ -87,7 +89,7 @@ def _sheets(path: Path) -> dict[str, Rows]:
             warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
             book = load_workbook(path, data_only=True)
     except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path}: cannot be read as an XLSX workbook: {error}") from None
+        raise InputError(f"{path}: cannot be read as an XLSX workbook: {error}", code="unreadable-file") from None
     return {
         page.title: {line: [_shown(cell) for cell in row] for line, row in enumerate(page.iter_rows(), 1)}
         for page in book.worksheets
@@ -110,16 +112,21 @@ def _sheet_rows(path: Path, sheet: str | None, expected: Collection[str]) -> Row
     if len(fitting) == 1:
         return sheets[fitting[0]]
     if not sheets:
-        raise InputError(f"{path}: the workbook is empty.")
+        raise InputError(f"{path}: the workbook is empty.", code="empty-table")
     hint = did_you_mean(sheet, sheets) if sheet else ""
-    raise InputError(f'{path}: choose one of its sheets with sheet = "...".{hint} They are: {", ".join(sheets)}.')
+    raise InputError(
+        f'{path}: choose one of its sheets with sheet = "...".{hint} They are: {", ".join(sheets)}.',
+        code="unknown-sheet",
+    )
 
 
 def _below_header(path: Path, rows: Rows, start: int) -> pd.DataFrame:
     header = [as_text(cell) for cell in rows[start]]
     named = {position: name for position, name in enumerate(header) if name}
     if twice := [name for name in named.values() if header.count(name) > 1]:
-        raise InputError(f"{path}, line {start}: the column '{twice[0]}' appears twice. Remove one.")
+        raise InputError(
+            f"{path}, line {start}: the column '{twice[0]}' appears twice. Remove one.", code="repeated-column"
+        )
     body, is_text = {}, not _is_book(path)
     for line, row in rows.items():
         texts = [as_text(cell) for cell in row]
@@ -129,7 +136,8 @@ def _below_header(path: Path, rows: Rows, start: int) -> pd.DataFrame:
         if is_text and any(texts[max(named) + 1 :]):
             raise InputError(
                 f"{path}, line {line}: it has more cells than the header. Are there decimal commas in a file that "
-                "is separated by commas?"
+                "is separated by commas?",
+                code="too-many-cells",
             )
         body[line] = [row[position] if position < len(row) else None for position in named]
     return pd.DataFrame(list(body.values()), index=list(body), columns=list(named.values()), dtype=object)
@@ -142,7 +150,8 @@ def _refuse_accents(path: Path, cells: pd.DataFrame) -> None:
             if not text.isascii() and any(sign.isalpha() and not sign.isascii() for sign in text):
                 raise InputError(
                     f"{path}, line {line}: '{text}' is not in the UTF-8 encoding. Save the file as UTF-8, or name "
-                    'its code page, such as encoding = "cp1252".'
+                    'its code page, such as encoding = "cp1252".',
+                    code="wrong-encoding",
                 )
 
 
@@ -154,7 +163,7 @@ def read_table(
     If no names are expected, the first of the fullest rows is the header.
     """
     if path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"{path}: save the table as XLSX or CSV.")
+        raise InputError(f"{path}: save the table as XLSX or CSV.", code="unsupported-format")
     is_book, guessed = _is_book(path), False
     if is_book:
         rows = _sheet_rows(path, sheet, expected)
@@ -164,9 +173,12 @@ def read_table(
     score, start = _header_line(rows, expected)
     if expected and not score:
         seen = ", ".join(as_text(cell)[:40] for cell in rows.get(start, [])[:12]) or "nothing"
-        raise InputError(f"{path}: no header row has a column such as {', '.join(list(expected)[:4])}. Found: {seen}.")
+        raise InputError(
+            f"{path}: no header row has a column such as {', '.join(list(expected)[:4])}. Found: {seen}.",
+            code="missing-header",
+        )
     if not any(map(as_text, rows.get(start, ()))):
-        raise InputError(f"{path}: the table is empty.")
+        raise InputError(f"{path}: the table is empty.", code="empty-table")
     cells, wanted = _below_header(path, rows, start), {name.casefold() for name in expected}
     if is_book:
         return Table(cells.infer_objects(), None)

@@ -23,12 +23,12 @@ def require_file(path: Path) -> None:
         if path.exists():
             return
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror}.", code="unreadable-file") from None
     near = None
     with suppress(OSError, ValueError):
         near = nearest_name(path.name, (other.name for other in path.parent.iterdir()), cutoff=0.8)
     advice = f"Did you mean '{near}'?" if near else "Check the path and its spelling."
-    raise InputError(f"{path}: there is no such file. {advice}")
+    raise InputError(f"{path}: there is no such file. {advice}", code="missing-file")
 
 
 def require_encoding(encoding: str | None, path: Path) -> None:
@@ -36,7 +36,9 @@ def require_encoding(encoding: str | None, path: Path) -> None:
     try:
         "a".encode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"{path}: '{encoding}' is not an encoding. Use a name such as 'cp1252'.") from None
+        raise InputError(
+            f"{path}: '{encoding}' is not an encoding. Use a name such as 'cp1252'.", code="unknown-encoding"
+        ) from None
 
 
 def _declared_encoding(data: bytes) -> str:
@@ -55,7 +57,7 @@ def _read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror}.", code="unreadable-file") from None
 
 
 def _with_plain_newlines(text: str) -> str:
@@ -72,7 +74,8 @@ def _decoded(data: bytes, path: Path, encoding: str | None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: the text is not in the {chosen.upper()} encoding (byte 0x{data[error.start]:02X}). "
-            "Save the file as UTF-8."
+            "Save the file as UTF-8.",
+            code="wrong-encoding",
         ) from None
 
 

@@ -54,7 +54,8 @@ def reading(source: str) -> Iterator[None]:
         raise
     except UnicodeDecodeError:
         raise InputError(
-            f'{source}: its text is not in the encoding given for it. Set encoding, such as "cp1252".'
+            f'{source}: its text is not in the encoding given for it. Set encoding, such as "cp1252".',
+            code="wrong-encoding",
         ) from None
     except (
         DataSourceError,
@@ -66,7 +67,7 @@ def reading(source: str) -> Iterator[None]:
         LookupError,
     ) as error:
         reason = str(error).partition("; It might help")[0]
-        raise InputError(f"{source}: cannot be read as a vector layer: {reason}") from None
+        raise InputError(f"{source}: cannot be read as a vector layer: {reason}", code="unreadable-file") from None
 
 
 @cache
@@ -85,7 +86,9 @@ def gdal_path(path: Path) -> str:
     if os.name == "nt":
         return str(path)
     if "!" in path.name or ";" in path.name:
-        raise InputError(f"{path}: GDAL cannot open a file with ! or ; in its name. Rename it.")
+        raise InputError(
+            f"{path}: GDAL cannot open a file with ! or ; in its name. Rename it.", code="unusable-file-name"
+        )
     return str(Path(_alias(path.parent).name, "link", path.name) if "!" in str(path) else path)
 
 
@@ -113,7 +116,7 @@ def require_parts(path: Path, member: str) -> None:
     for suffix in (".shx", ".dbf"):
         if _shapefile_part(path, member, suffix, 1) is None:
             name = Path(member or path).with_suffix(suffix).name
-            raise InputError(f"{path}: {name} is missing. Copy all the shapefile's parts.")
+            raise InputError(f"{path}: {name} is missing. Copy all the shapefile's parts.", code="missing-file")
 
 
 def _layers_at(name: str, member: str = "") -> dict[str, Address]:
@@ -169,7 +172,7 @@ def json_for_gdal(path: Path, encoding: str | None) -> tuple[bytes, bool]:
     """Return a JSON file as the UTF-8 that GDAL needs, and whether its code page was guessed."""
     text, guessed = read_leniently(path, encoding)
     if not text.strip():
-        raise InputError(f"{path}: the file is empty.")
+        raise InputError(f"{path}: the file is empty.", code="unreadable-file")
     return text.strip().encode(), guessed
 
 
@@ -180,10 +183,12 @@ def check_json(contents: bytes, path: Path, count: int | None) -> None:
     try:
         data = json.loads(contents)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: it is not valid JSON: {error.msg}.") from None
+        raise InputError(
+            f"{path}, line {error.lineno}: it is not valid JSON: {error.msg}.", code="unreadable-file"
+        ) from None
     if count is None:
-        raise InputError(f"{path}: it is JSON, but not GeoJSON.")
+        raise InputError(f"{path}: it is JSON, but not GeoJSON.", code="unsupported-format")
     features = data.get("features") if isinstance(data, dict) else None
     if isinstance(features, list) and len(features) > count:
         lost = f"{len(features) - count:,} of its {len(features):,} features"
-        raise InputError(f'{path}: {lost} cannot be read. Each needs "type": "Feature".')
+        raise InputError(f'{path}: {lost} cannot be read. Each needs "type": "Feature".', code="unreadable-features")

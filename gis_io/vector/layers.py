@@ -51,15 +51,19 @@ def read_point_table(path: Path, sheet: str | None, encoding: str | None, decima
     fields = Fields(schema, table.cells, np.full(len(table.cells), complex(np.nan)))
     if wkt := next(filter(schema.has, _WKT), None):
         used, shapes = [wkt], shapely.from_wkt(fields.text(wkt), on_invalid="ignore")
-        fields.report("error", shapely.is_missing(shapes) & ~fields.empty(wkt), "this is not well-known text.", wkt)
+        fields.report(
+            "error", "invalid-wkt", shapely.is_missing(shapes) & ~fields.empty(wkt), "this is not well-known text.", wkt
+        )
     elif pair := next((pair for pair in _PAIRS if all(map(schema.has, pair))), None):
         used = [*pair, "Z"] if schema.has("Z") else list(pair)
         coordinates = np.column_stack([fields.number(name, -1e9, 1e9) for name in used])
         shapes = np.where(np.isnan(coordinates[:, :2]).any(axis=1), np.array(None), shapely.points(coordinates))
     else:
-        raise InputError(f"{path}: a table needs the columns X and Y, or WKT. Its columns are: {', '.join(present)}.")
-    if problems.errors:
-        raise InputError("\n".join(problems.errors))
+        raise InputError(
+            f"{path}: a table needs the columns X and Y, or WKT. Its columns are: {', '.join(present)}.",
+            code="missing-column",
+        )
+    problems.raise_errors()
     others = table.cells.drop(columns=[names[name] for name in used])
     return gpd.GeoDataFrame(others, geometry=gpd.GeoSeries(shapes, index=others.index))
 
@@ -84,23 +88,27 @@ def _chosen(path: Path, key: str, layer: str | None) -> Address:
     layers = list_layers(path)
     names = ", ".join(layers)
     if not layers:
-        raise InputError(f"{path}: it holds no layer with geometry.")
+        raise InputError(f"{path}: it holds no layer with geometry.", code="missing-geometry")
     if layer is None and len(layers) > 1:
-        raise InputError(f'{path}: choose one of its layers with {key}.layer = "...". Its layers are: {names}.')
+        raise InputError(
+            f'{path}: choose one of its layers with {key}.layer = "...". Its layers are: {names}.', code="unknown-layer"
+        )
     matches = [name for name in layers if layer is None or name.casefold() == layer.casefold()]
     if layer not in layers and len(matches) != 1:
         hint = did_you_mean(str(layer), layers)
-        raise InputError(f"{path}: there is no layer '{layer}'.{hint} Its layers are: {names}.")
+        raise InputError(f"{path}: there is no layer '{layer}'.{hint} Its layers are: {names}.", code="unknown-layer")
     return layers[layer if layer in layers else matches[0]]
 
 
 def _tidied(frame: Any, source: str) -> gpd.GeoDataFrame:
     """Return a frame with one geometry, distinct text for column names, and an index that tells features apart."""
     if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame:
-        raise InputError(f"{source}: it has no geometry. Give a GeoDataFrame.")
+        raise InputError(f"{source}: it has no geometry. Give a GeoDataFrame.", code="missing-geometry")
     names = frame.columns.map(str)
     if names.has_duplicates:
-        raise InputError(f"{source}: the column '{names[names.duplicated()][0]}' appears twice.")
+        raise InputError(
+            f"{source}: the column '{names[names.duplicated()][0]}' appears twice.", code="repeated-column"
+        )
     table = pd.DataFrame(frame).set_axis(names, axis=1)
     shapes = str(frame.active_geometry_name)
     others = [name for name, kind in table.dtypes.items() if kind.name == "geometry" and name != shapes]
@@ -170,7 +178,7 @@ class VectorLayer:
         try:
             self.crs = CRS.from_user_input(info["crs"]) if info["crs"] else None
         except CRSError:
-            raise InputError(f"{self.source}: its CRS is damaged: {info['crs'][:80]}") from None
+            raise InputError(f"{self.source}: its CRS is damaged: {info['crs'][:80]}", code="unknown-crs") from None
         self.columns, self.count = list(info["fields"]), info["features"]
         if (
             info["fid_column"] and info["fid_column"] not in self.columns

@@ -20,9 +20,9 @@ class FeatureTotals:
             self._amounts[owner] = self._amounts.get(owner, 0.0) + amount
             self._places.setdefault(owner, middle)
 
-    def warn(self, problems: Problems, message: str, over: float = 0.0) -> None:
+    def warn(self, problems: Problems, code: str, message: str, over: float = 0.0) -> None:
         """Warn of each feature that has more than some amount."""
         for (source, feature), amount in self._amounts.items():
             if amount > over:
                 place = self._places[source, feature]
-                problems.add_features("warning", source, message, np.array([feature]), np.array([place]))
+                problems.add_features("warning", code, source, message, np.array([feature]), np.array([place]))

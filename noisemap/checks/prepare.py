@@ -77,7 +77,9 @@ def prepare(project: Project, folder: OutputFolder | None = None) -> Prepared:
     if folder and (problems.table()["severity"] == "error").any():
         with problems.collecting():
             saved = save_problems(study, folder)
-    raise InputError("\n".join(problems.errors + [f"Open {saved} in a GIS to find the features."] * bool(saved)))
+    if saved:
+        problems.add("error", "problems-file", "", f"Open {saved} in a GIS to find the features.")
+    raise InputError.of(problems.fatal)
 
 
 def room_needed(counts: Counts) -> int:

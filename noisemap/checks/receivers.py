@@ -25,7 +25,8 @@ class Counts(NamedTuple):
 def _too_many(count: str, limit: int) -> InputError:
     return InputError(
         f"receivers: there are {count}, more than limits.max_receivers = {limit:,}. Raise receivers.grid_step or "
-        "the limit, or set a smaller receivers.area."
+        "the limit, or set a smaller receivers.area.",
+        code="limit-exceeded",
     )
 
 
@@ -44,14 +45,16 @@ def _check_points(study: Study, block: Block) -> None:
     if study.points is None:
         return
     points = block.points[block.points["kind"] == POINT]
-    ids = study.points.table.index.to_numpy()[points["owner"]]
-    faults = {"the receiver is inside a building, and gets no level.": points["indoors"] & points["reached"]}
+    source, ids = study.points.source, study.points.table.index.to_numpy()[points["owner"]]
+
+    def warn(code: str, rows: np.ndarray, message: str) -> None:
+        study.problems.add_features("warning", code, source, message, ids[rows], points["place"][rows])
+
+    indoors = points["indoors"] & points["reached"]
+    warn("inside-building", indoors, "the receiver is inside a building, and gets no level.")
     if not any(key.startswith(("roads", "sources")) for key in study.unread):
-        faults["no source is within propagation.max_distance of the receiver, so it gets no level."] = ~points[
-            "reached"
-        ]
-    for message, rows in faults.items():
-        study.problems.add_features("warning", study.points.source, message, ids[rows], points["place"][rows])
+        message = "no source is within propagation.max_distance of the receiver, so it gets no level."
+        warn("distant-receiver", ~points["reached"], message)
 
 
 def _check_people_outside(blocks: BlockGrid) -> None:
@@ -61,7 +64,7 @@ def _check_people_outside(blocks: BlockGrid) -> None:
     outside = sum(records["people"][~blocks.in_area(records["place"])].sum() for records in study.buildings.by_cell())
     if outside >= 0.5:
         message = f"{outside:,.0f} people live near receivers.area but outside it, and are not counted."
-        study.problems.add("warning", study.buildings_source, message)
+        study.problems.add("warning", "people-outside-area", study.buildings_source, message)
 
 
 def check_receivers(blocks: BlockGrid) -> Counts:
@@ -81,5 +84,5 @@ def check_receivers(blocks: BlockGrid) -> Counts:
     _check_people_outside(blocks)
     if not wanted and not study.problems.errors:
         message = "there are no receivers. Set receivers.grid_step or receivers.path, or give buildings."
-        study.problems.add("error", "", message)
+        study.problems.add("error", "no-receivers", "", message)
     return Counts(int(kinds[GRID]), int(kinds[POINT]), int(kinds[FACADE]), int(kinds.sum()), by_block)

@@ -63,4 +63,4 @@ def check_settings(project: Project, problems: Problems) -> None:
     for key, reason in sorted(reasons.items()):
         *tables, name = key.split(".")
         if name in reduce(getattr, tables, project).model_fields_set:
-            problems.add("warning", "", f"{key} has no effect, since {reason}.")
+            problems.add("warning", "unused-setting", "", f"{key} has no effect, since {reason}.")

@@ -93,8 +93,10 @@ def _check_for_strays(study: Study) -> None:
             if shelf is study.segments:
                 tally.add(records, np.ones(len(records)))
             else:
-                study.problems.add_features("warning", study.buildings_source, message, records["id"], records["place"])
-        tally.warn(study.problems, message)
+                study.problems.add_features(
+                    "warning", "stray-feature", study.buildings_source, message, records["id"], records["place"]
+                )
+        tally.warn(study.problems, "stray-feature", message)
 
 
 def check_sources(study: Study) -> None:
@@ -108,10 +110,11 @@ def check_sources(study: Study) -> None:
     message = (
         "the source lies within a building, below its roof, and is silent there. Move or raise it if that is wrong."
     )
-    covered.warn(problems, message, over=0.5)
-    doubled.warn(problems, "the road lies on top of another. Both emit, which adds 3 dB if it is a duplicate.", over=5)
+    covered.warn(problems, "inside-building", message, over=0.5)
+    message = "the road lies on top of another. Both emit, which adds 3 dB if it is a duplicate."
+    doubled.warn(problems, "duplicate-road", message, over=5)
     _check_for_strays(study)
     if not is_sounding and not problems.errors:
         where = " within reach of receivers.area" if study.area else ""
         message = f"no source{where} emits anything: none has traffic or power outside a tunnel."
-        problems.add("warning" if len(study.segments) else "error", "", message)
+        problems.add("warning" if len(study.segments) else "error", "no-emission", "", message)

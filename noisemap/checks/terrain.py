@@ -74,16 +74,22 @@ class Coverage:
         if self._missed > self._receivers / 2:
             advice = "Give a terrain that covers them, check its CRS, or set receivers.area."
             message = f"it has no elevation at {self._missed:,} of {self._receivers:,} receivers. {advice}"
-            problems.add("error", source, message)
+            problems.add("error", "terrain-coverage", source, message)
             return
         holes_m2, beyond_m2, example = self._gaps()
         if holes_m2:
             where = f"{_area(holes_m2)}, such as at {example.real:.0f} {example.imag:.0f}"
-            problems.add("warning", source, f"holes of nodata over {where}, were filled from the terrain round them.")
+            problems.add(
+                "warning",
+                "terrain-holes",
+                source,
+                f"holes of nodata over {where}, were filled from the terrain round them.",
+            )
         if beyond_m2:
             message = f"{_area(beyond_m2)} of the project lies outside the terrain, whose edge was extended over it."
-            problems.add("warning", source, message)
+            problems.add("warning", "terrain-extended", source, message)
         off = FeatureTotals()
         for records in study.segments.by_cell():
             off.add(records, ~study.surface.covers((records["segment"]["a"] + records["segment"]["b"]) / 2))
-        off.warn(problems, f"the source runs off the terrain in {source}, whose edge was extended under it.")
+        message = f"the source runs off the terrain in {source}, whose edge was extended under it."
+        off.warn(problems, "terrain-extended", message)

@@ -11,6 +11,7 @@ import typer
 import noisemap
 from gis_io.errors import InputError
 from noisemap.cli import analysis, data, lifeline, mapping
+from noisemap.cli.terminal import print_json
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -23,6 +24,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _common(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -32,8 +34,11 @@ def _common(
             "--stop-with-stdin", help="Stop when standard input closes, so as not to outlive a calling program."
         ),
     ] = False,
+    # For the QGIS plugin of the same version: bad input is also printed as an event, with the code of each problem.
+    json_problems: Annotated[bool, typer.Option("--json-problems", hidden=True)] = False,
 ) -> None:
     """Noise maps from GIS layers. Exit status: 0 done, 2 bad input, 1 anything else."""
+    context.ensure_object(dict)["json_problems"] = json_problems
     if stop_with_stdin:
         lifeline.stop_when_stdin_closes()
 
@@ -50,8 +55,11 @@ def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")  # a Windows console may lack a letter of a name
+    options: dict[str, bool] = {}
     try:
-        app(prog_name="noisemap")
+        app(prog_name="noisemap", obj=options)
     except InputError as error:
+        if options.get("json_problems"):
+            print_json({"event": "problems", "problems": [problem.details() for problem in error.problems]})
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -48,7 +48,7 @@ def check(
     """List every problem, the number of receivers and the time to expect."""
     found = noisemap.check(project, out, overrides=overrides(set_), workers=workers)
     if as_json:
-        names = ("errors", "warnings", "receivers", "expected_seconds")
+        names = ("errors", "warnings", "receivers", "expected_seconds", "details")
         print_json(
             {name: getattr(found, name) for name in names}
             | {"problems_file": found.problems_file and str(found.problems_file)}

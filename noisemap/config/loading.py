@@ -23,20 +23,26 @@ _BACKSLASH = "\\"
 def read_toml(path: Path) -> dict[str, Any]:
     """Return the tables of a TOML file, however the editor saved it."""
     if path.is_dir():
-        raise InputError(f"{path}: it is a folder. Give the project file, or write one with `noisemap init`.")
+        raise InputError(
+            f"{path}: it is a folder. Give the project file, or write one with `noisemap init`.", code="missing-file"
+        )
     text, guessed = read_leniently(path)
     try:
         settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
-        raise InputError(f"{path}: {error}: {line}{_hint(line)}") from None
+        raise InputError(f"{path}: {error}: {line}{_hint(line)}", code="invalid-toml") from None
     for key, value in _texts(settings):
         # In "data\roads.shp", TOML reads \r as a control character.
         if re.search("[\b\t\n\f\r]", value) and re.search(r"\.\w{2,10}\Z|^[A-Za-z]:", value):
-            raise InputError(f"{path}: {key} = {json.dumps(value, ensure_ascii=False)}{_hint(_BACKSLASH)}")
+            raise InputError(
+                f"{path}: {key} = {json.dumps(value, ensure_ascii=False)}{_hint(_BACKSLASH)}", code="invalid-toml"
+            )
         if guessed and not value.isascii() and not (path.parent / value.replace(_BACKSLASH, "/")).exists():
-            raise InputError(f"{path}: {key} is not in the UTF-8 encoding. Save the file as UTF-8.")
+            raise InputError(
+                f"{path}: {key} is not in the UTF-8 encoding. Save the file as UTF-8.", code="wrong-encoding"
+            )
     return settings
 
 
@@ -67,7 +73,10 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
-            raise InputError(f"--set {assignment}: write it as KEY=VALUE, such as propagation.reflections=0.")
+            raise InputError(
+                f"--set {assignment}: write it as KEY=VALUE, such as propagation.reflections=0.",
+                code="invalid-override",
+            )
         try:
             overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
@@ -85,7 +94,10 @@ def _override(settings: Any, steps: list[str], value: Any, key: str) -> Any:
         return settings
     if isinstance(settings, list):
         if not steps[0].isdigit() or int(steps[0]) >= len(settings):
-            raise InputError(f"{key}: '{steps[0]}' must be a position in the list, from 0 to {len(settings) - 1}.")
+            raise InputError(
+                f"{key}: '{steps[0]}' must be a position in the list, from 0 to {len(settings) - 1}.",
+                code="invalid-override",
+            )
         at = int(steps[0])
         return [*settings[:at], _override(settings[at], steps[1:], value, key), *settings[at + 1 :]]
     table = settings if isinstance(settings, dict) else {} if settings is None else {"path": settings}
@@ -130,7 +142,7 @@ def load_project(project: ProjectLike, overrides: Mapping[str, Any] | None = Non
     try:
         return Project.model_validate(settings, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(explain_invalid(error, Project, origin)) from None
+        raise explain_invalid(error, Project, origin) from None
 
 
 def _without(settings: Any, steps: tuple[int | str, ...]) -> Any:
@@ -151,8 +163,7 @@ def salvage_project(project: ProjectLike, overrides: Mapping[str, Any] | None, p
     try:
         return Project.model_validate(settings, context={"folder": folder})
     except ValidationError as error:
-        for line in explain_invalid(error, Project, origin).split("\n"):
-            problems.add("error", "", line)
+        problems.add_error(explain_invalid(error, Project, origin))
         for fault in error.errors():
             settings = _without(settings, fault["loc"]) if fault["loc"] else settings
     try:

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from gis_io.errors import did_you_mean, nearest_name
+from gis_io.errors import InputError, Problem, did_you_mean, nearest_name
 from noisemap.config.base import Layer
 
 
@@ -38,8 +38,8 @@ def _unknown_key(root: type[BaseModel], location: tuple[int | str, ...]) -> str:
     return message + (did_you_mean(name, table.model_fields) or f" The keys here are: {', '.join(table.model_fields)}.")
 
 
-def explain_invalid(error: ValidationError, root: type[BaseModel], origin: str) -> str:
-    """Return one line for each faulty key."""
+def explain_invalid(error: ValidationError, root: type[BaseModel], origin: str) -> InputError:
+    """Return an error with one problem for each faulty key."""
     lines: dict[str, str] = {}
     for fault in error.errors():
         # Pydantic also lists the branches of a union, which mean nothing to the reader.
@@ -56,4 +56,4 @@ def explain_invalid(error: ValidationError, root: type[BaseModel], origin: str) 
             lines.setdefault(key, f"{key} is {fault['input']!r}, but {reason}")
         else:
             lines.setdefault(key, f"{key}: {reason}" if key else reason)
-    return "\n".join(f"{origin}: {line}" for line in lines.values())
+    return InputError.of([Problem("error", "invalid-setting", origin, line) for line in lines.values()])

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from gis_io.errors import InputError, did_you_mean
+from gis_io.errors import did_you_mean
 from noisemap.config.base import CrsName, Layer, Records, Settings, Share, Source, locate
 from noisemap.config.messages import explain_invalid
 from noisemap.config.reference import Reference
@@ -265,7 +265,7 @@ class Project(Settings):
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise InputError(explain_invalid(error, Project, "project")) from None
+            raise explain_invalid(error, Project, "project") from None
 
     # Without this pydantic would validate through __init__, and lose the folder that paths are relative to.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]

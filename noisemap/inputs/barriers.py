@@ -34,7 +34,12 @@ def _add_barriers(fields: Fields, geometries: np.ndarray, heights: Heights, stud
     steps = divided(drawn._replace(line=np.arange(len(drawn.a))), _STEP_M)
     top = _tops(steps, feature[steps.line], fields, heights, study)
     doubled = _doubled(drawn, np.bincount(steps.line, top.sum(axis=0)))
-    fields.report("repaired", np.unique(feature[doubled]), "it doubles another barrier, and only the taller is kept.")
+    fields.report(
+        "repaired",
+        "duplicate-barrier",
+        np.unique(feature[doubled]),
+        "it doubles another barrier, and only the taller is kept.",
+    )
     walls = _straightened(drawn, steps._replace(z_a=top[0], z_b=top[1]))
     walls = walls.take(~doubled[walls.line])
     records = study.barriers.new(len(walls.a))
@@ -51,12 +56,20 @@ def _tops(steps: Segments, feature: np.ndarray, fields: Fields, heights: Heights
     grounded = ~any_by_feature(lift > ON_GROUND_M, row, fields)
     height = heights.column(fields, mean_by_feature(ground, row, fields), 0.05, grounded)
     fields.report(
-        "warning", height > 30, "a barrier over 30 m high is unusual. Is this an elevation?", "HEIGHT", height
+        "warning",
+        "unusual-height",
+        height > 30,
+        "a barrier over 30 m high is unusual. Is this an elevation?",
+        "HEIGHT",
+        height,
     )
     top = heights.top(lift, height, row, fields)
     buried = ~any_by_feature(~(top <= 0), row, fields)
     fields.report(
-        "error", buried, 'Z puts the whole barrier under the ground. Correct it, or set barriers.z = "ignore".'
+        "error",
+        "below-ground",
+        buried,
+        'Z puts the whole barrier under the ground. Correct it, or set barriers.z = "ignore".',
     )
     return (ground + np.nan_to_num(top)).reshape(2, -1)
 

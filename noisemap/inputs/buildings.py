@@ -65,7 +65,12 @@ def _set_uses(records: np.ndarray, fields: Fields, study: Study) -> None:
     records["surface"] = facade_surfaces(fields, study)
     mixed = (records["use"] != 0) & (records["people"] > 0)
     fields.report(
-        "warning", mixed, "the building is not residential, but its people are counted.", "POP", records["people"]
+        "warning",
+        "people-not-residential",
+        mixed,
+        "the building is not residential, but its people are counted.",
+        "POP",
+        records["people"],
     )
 
 
@@ -82,7 +87,13 @@ def _stated_heights(
     # Shapefiles and many databases hold 0 for a height that is not known.
     zero = own.quietly().number("HEIGHT", 0, TALLEST_M, units=METRES) == 0
     replaced = zero & ((floors > 0) | ("HEIGHT" in schema.defaults) | ~needed)
-    fields.report("repaired", replaced & needed, "0 is taken as unknown, and FLOORS or the default is used.", "HEIGHT")
+    fields.report(
+        "repaired",
+        "zero-height",
+        replaced & needed,
+        "0 is taken as unknown, and FLOORS or the default is used.",
+        "HEIGHT",
+    )
     fields = fields.emptied("HEIGHT", replaced)
     by_floors = (floors > 0) & fields.without_defaults().empty("HEIGHT") & (own_floors | fields.empty("HEIGHT"))
     height = heights.column(fields, base, _LOWEST_M, needed & ~by_floors & schema.has("HEIGHT"))
@@ -91,7 +102,9 @@ def _stated_heights(
             f"the building needs from 1 to {_MOST_FLOORS} floors, or a HEIGHT. Fill it in, or set buildings.defaults."
         )
         lacking = own.empty("FLOORS") | (own.quietly().number("FLOORS", 0, _MOST_FLOORS) == 0)
-        fields.report("error", needed & ~by_floors & lacking, message, "FLOORS", floors)
+        fields.report(
+            "error", "missing-height", needed & ~by_floors & lacking, message, "FLOORS", floors, default_for="HEIGHT"
+        )
     return np.where(by_floors, floors * floor_height, height), np.where(own_floors | by_floors, floors, np.nan)
 
 
@@ -110,7 +123,7 @@ def _set_heights(
     height = np.nan_to_num(heights.top(lift, stated, np.arange(len(fields)), fields), nan=1.0)
     unusual = (height > _DOUBTFUL_M) | ((np.median(height) > 100) & (height > 100))
     message = "the building is unusually tall. Is this an elevation, or not in metres?"
-    fields.report("warning", unusual, message, "HEIGHT", height)
+    fields.report("warning", "unusual-height", unusual, message, "HEIGHT", height)
     records["height"], records["roof"] = height, base + height
     records["floors"] = np.where(floors > 0, floors, height / settings.floor_height)
 
@@ -137,4 +150,4 @@ def _check_for_surface_model(records: np.ndarray, fields: Fields, surface: Surfa
             f"the terrain in {surface.source} rises like a roof under the building. It looks like a surface model "
             "(DSM), which lifts receivers and buildings too high. Use a bare-earth model (DTM)."
         )
-        fields.report("warning", _humped(records, surface), message)
+        fields.report("warning", "surface-model", _humped(records, surface), message)

@@ -51,7 +51,8 @@ def check_coordinates(opened: OpenLayer, project_crs: CRS | None) -> None:
     if not own.is_geographic and _looks_like_degrees(opened.layer.feature_bounds()):
         raise InputError(
             f"{source}: its coordinates, such as {middle[0]:.4f} {middle[1]:.4f}, look like degrees, but its CRS is "
-            f'{own.name}. If they are, set {opened.key}.crs = "EPSG:4326", and leave out crs = "local".'
+            f'{own.name}. If they are, set {opened.key}.crs = "EPSG:4326", and leave out crs = "local".',
+            code="wrong-crs",
         )
     if project_crs is not LOCAL:
         require_possible(own, *middle, source, opened.key)
@@ -61,7 +62,8 @@ def check_coordinates(opened: OpenLayer, project_crs: CRS | None) -> None:
     if is_worldwide and scale_error(own, *middle) > WORST_SCALE_ERROR:
         raise InputError(
             f"{source}: lengths in its CRS, {own.name}, are not metres on the ground, so it cannot be taken as "
-            f'"local". Leave out crs = "local", or set {opened.key}.crs = "local" if they are.'
+            f'"local". Leave out crs = "local", or set {opened.key}.crs = "local" if they are.',
+            code="distorted-crs",
         )
 
 
@@ -92,7 +94,7 @@ def choose_crs(stated: CRS | None, layers: dict[str, OpenLayer], problems: Probl
             f"crs: lengths in {stated.name} are not metres on the ground here, so levels would be wrong. "
             f"Leave the key out, or use {natural.to_string()}."
         )
-        problems.add("error", "", message)
+        problems.add("error", "distorted-crs", "", message)
         return natural
     return stated or CRS.from_epsg(32631)  # nothing can be placed; the layers have said why
 
@@ -107,9 +109,9 @@ def check_nearness(opened: OpenLayer, bounds: Bounds, sources: Bounds, reach: fl
     )
     astray = not overlapping(np.array(bounds), padded(sources, reach + _ASTRAY_M))
     if astray and opened.key in ("buildings", "receivers"):
-        raise InputError(f"{opened.layer.source}: {message}")
+        raise InputError(f"{opened.layer.source}: {message}", code="distant-layer")
     if opened.key != "receivers":  # those are named one by one
-        problems.add("warning", opened.layer.source, message)
+        problems.add("warning", "distant-layer", opened.layer.source, message)
 
 
 def _drawn_area(settings: Layer, reader: Reader) -> shapely.Geometry:
@@ -117,7 +119,9 @@ def _drawn_area(settings: Layer, reader: Reader) -> shapely.Geometry:
     check_coordinates(opened, reader.crs)
     parts = [shapes for _, shapes in reader.features(opened, reader.schema(opened, []), (POLYGONS,), whole=True)]
     if not parts:
-        raise InputError(f"{opened.layer.source}: receivers.area needs a polygon, and the layer has none.")
+        raise InputError(
+            f"{opened.layer.source}: receivers.area needs a polygon, and the layer has none.", code="empty-layer"
+        )
     return shapely.force_2d(shapely.union_all(np.concatenate(parts)))
 
 
@@ -139,7 +143,8 @@ def read_area(project: Project, reader: Reader, sources: Bounds, own: Reprojecti
     corners = ", ".join(f"{value:.0f}" for value in sources)
     raise InputError(
         f"receivers.area is more than {reach:g} m from every source. In the working CRS, {reader.crs.name}, the "
-        f"sources lie within [{corners}]."
+        f"sources lie within [{corners}].",
+        code="distant-area",
     )
 
 

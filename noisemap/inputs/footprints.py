@@ -15,6 +15,13 @@ GAP_M = 0.1
 
 #: Gaps and overlaps narrower than this come of rounded coordinates, and are mended without a word.
 _ROUNDING_M = 0.01
+_REPAIRS = {
+    "gap-closed": f"a gap of under {GAP_M:g} m to a neighbour was closed.",
+    "overlapping-building": "it overlaps a building at least as tall, which screens there.",
+    "hidden-building": (
+        "it is a duplicate, or lies within a building at least as tall, which screens. Its people still count."
+    ),
+}
 
 
 def _filler(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -48,7 +55,7 @@ def _in_turns(operation: Callable, solids: np.ndarray, rows: np.ndarray, shapes:
 
 
 def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
-    """Set `solid`, and return the rows to which each kind of repair was made."""
+    """Set `solid`, and return the rows to which each repair was made, by its code."""
     own, other = _giving_way(records, others)
     mine, theirs, solids = records["footprint"][own], others["footprint"][other], records["footprint"].copy()
     gap = shapely.distance(mine, theirs)
@@ -63,9 +70,9 @@ def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
     shared = shapely.intersection(mine[overlap], theirs[overlap])
     overlapped = own[overlap][shapely.area(shared) > _ROUNDING_M * shapely.length(shared) / 2]
     return {
-        f"a gap of under {GAP_M:g} m to a neighbour was closed.": np.unique(own[gap > _ROUNDING_M]),
-        "it overlaps a building at least as tall, which screens there.": np.setdiff1d(overlapped, hidden),
-        "it is a duplicate, or lies within a building at least as tall, which screens. Its people still count.": hidden,
+        "gap-closed": np.unique(own[gap > _ROUNDING_M]),
+        "overlapping-building": np.setdiff1d(overlapped, hidden),
+        "hidden-building": hidden,
     }
 
 
@@ -73,6 +80,6 @@ def settled(drawn: SpatialStore, source: str, problems: Problems) -> Iterator[np
     """Yield the buildings, group by group, with `solid` and `touches` set."""
     for records in drawn.by_cell():
         repairs = _settle(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)))
-        for message, rows in repairs.items():
-            problems.add_features("repaired", source, message, records["id"][rows], records["place"][rows])
+        for code, rows in repairs.items():
+            problems.add_features("repaired", code, source, _REPAIRS[code], records["id"][rows], records["place"][rows])
         yield records

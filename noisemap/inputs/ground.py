@@ -40,7 +40,7 @@ def _material_names(fields: Fields) -> np.ndarray:
     message = f"the value is unknown; it must be one of {', '.join(MATERIALS)}."
     if unknown.any() and (fields.schema.has("G") or fields.schema.has("SIGMA")):
         message += ' To go by G or SIGMA alone, set ground.columns = { MATERIAL = "" }.'
-    fields.report("error", unknown, message, "MATERIAL", names)
+    fields.report("error", "unknown-value", unknown, message, "MATERIAL", names)
     return names
 
 
@@ -54,7 +54,7 @@ def read_ground(opened: OpenLayer, reader: Reader, study: Study) -> None:
     for fields, geometries in reader.features(opened, schema, (POLYGONS,)):
         if present:
             empty = np.all([fields.empty(name) for name in present], axis=0)
-            fields.report("error", empty, "the zone needs G from 0 to 1, SIGMA or MATERIAL.", present[0])
+            fields.report("error", "empty-value", empty, "the zone needs G from 0 to 1, SIGMA or MATERIAL.", present[0])
         g, sigma = np.nan_to_num([fields.number("G", 0, 1), fields.number("SIGMA", 1, 1e9)], nan=-1).tolist()
         zones = study.zones.new(len(fields))
         zones["ground"] = list(map(number_of, g, sigma, _material_names(fields)))

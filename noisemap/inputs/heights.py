@@ -3,7 +3,7 @@
 import numpy as np
 
 from gis_io.crs import is_in_feet, metres_per_z
-from gis_io.problems import Severity
+from gis_io.errors import Severity
 from gis_io.tabular.fields import Fields
 from gis_io.tabular.numbers import METRES
 from noisemap.inputs.reader import OpenLayer, Reader
@@ -42,11 +42,11 @@ class Heights:
         crs = opened.crs(reader.crs)
         if self._meaning != "ignore" and is_in_feet(crs) and metres_per_z(crs) is None:
             advice = f'If it is in feet, give a compound CRS, such as {self._key}.crs = "EPSG:2263+6360".'
-            self._note("warning", f"its CRS is in feet, but its Z is taken as metres. {advice}")
+            self._note("warning", "unclear-z-unit", f"its CRS is in feet, but its Z is taken as metres. {advice}")
 
-    def _note(self, severity: Severity, message: str, column: str = "") -> None:
+    def _note(self, severity: Severity, code: str, message: str, column: str = "") -> None:
         if not self._is_misdeclared:
-            self._problems.add(severity, self._source, message, column)
+            self._problems.add(severity, code, self._source, message, column)
         self._is_misdeclared |= severity == "error"
 
     def _as_elevation(self, values: np.ndarray, ground: np.ndarray) -> Severity | None:
@@ -67,19 +67,23 @@ class Heights:
         if self._meaning == "height":
             if severity := self._as_elevation(z, ground):
                 self._note(
-                    severity, f'{stated} It looks like elevation: set {self._key}.z = "elevation", with a terrain.'
+                    severity,
+                    "wrong-z-meaning",
+                    f'{stated} It looks like elevation: set {self._key}.z = "elevation", with a terrain.',
                 )
             return
         advice = (
             f'{"Check the" if self._surface.model else "Give a"} terrain, or set {self._key}.z to "height" or "ignore".'
         )
         if not -3 < lift < 8 * self._usual_m:
-            self._note("error", f"{stated} {advice}")
+            self._note("error", "z-far-from-ground", f"{stated} {advice}")
         elif lift > self._usual_m:
-            self._note("warning", f"{stated} {advice}")
+            self._note("warning", "z-far-from-ground", f"{stated} {advice}")
         elif self._surface.model is None and lift > ON_GROUND_M:
             self._note(
-                "warning", f'{self._key}.z = "elevation", but there is no terrain, so Z counts from flat ground at 0 m.'
+                "warning",
+                "z-without-terrain",
+                f'{self._key}.z = "elevation", but there is no terrain, so Z counts from flat ground at 0 m.',
             )
 
     def lift(self, z: np.ndarray, ground: np.ndarray, owners: np.ndarray, fields: Fields) -> np.ndarray:
@@ -92,10 +96,14 @@ class Heights:
             off_ground = given & (np.abs(z) > ON_GROUND_M) & (np.abs(z - ground) > 1)
             if off_ground.any() and self._surface.is_known and not self._is_stated:
                 advice = f'Set {self._key}.z to "height" or "elevation" to use it, or to "ignore".'
-                self._note("warning", f"its Z is ignored, and it is laid on the ground. {advice}")
+                self._note("warning", "z-ignored", f"its Z is ignored, and it is laid on the ground. {advice}")
             return np.full(z.shape, np.nan)
         if not given.any():
-            self._note("warning", f'{self._key}.z = "{self._meaning}" has no effect, since the layer has no Z.')
+            self._note(
+                "warning",
+                "unused-setting",
+                f'{self._key}.z = "{self._meaning}" has no effect, since the layer has no Z.',
+            )
             return np.full(z.shape, np.nan)
         if self._surface.is_known:
             self._judge_z(z[given], ground[given])
@@ -104,7 +112,7 @@ class Heights:
         lift = z if self._meaning == "height" else z - ground
         absurd = np.abs(lift) > TALLEST_M
         message = f"Z is more than {TALLEST_M:g} m from the ground. Correct it."
-        fields.report("error", any_by_feature(absurd, owners, fields), message)
+        fields.report("error", "z-far-from-ground", any_by_feature(absurd, owners, fields), message)
         return np.where(absurd, 2.0, lift)
 
     def column(self, fields: Fields, ground: np.ndarray, least: float, needed: np.ndarray | bool = False) -> np.ndarray:
@@ -120,7 +128,10 @@ class Heights:
             )
             # A few features may be masts or towers, and too few to judge by.
             self._note(
-                severity if known.sum() >= 3 else "warning", message, fields.schema.names.get("HEIGHT", "HEIGHT")
+                severity if known.sum() >= 3 else "warning",
+                "height-is-elevation",
+                message,
+                fields.schema.names.get("HEIGHT", "HEIGHT"),
             )
         return height
 
@@ -136,8 +147,14 @@ class Heights:
         unclear = is_own & (np.abs(level) > slack) & (np.abs(level - height) > slack)
         if self._surface.is_known and not self._is_misdeclared:
             message = "Z is neither on the ground nor HEIGHT above it, so"
-            fields.report("warning", unclear & is_foot, f"{message} HEIGHT is counted from Z.", "HEIGHT")
             fields.report(
-                "warning", unclear & ~is_foot, f"{message} Z is taken as the top and HEIGHT has no effect.", "HEIGHT"
+                "warning", "z-height-conflict", unclear & is_foot, f"{message} HEIGHT is counted from Z.", "HEIGHT"
+            )
+            fields.report(
+                "warning",
+                "z-height-conflict",
+                unclear & ~is_foot,
+                f"{message} Z is taken as the top and HEIGHT has no effect.",
+                "HEIGHT",
             )
         return np.where(np.isnan(lift), height[owners], np.where(is_foot[owners], lift + height[owners], lift))

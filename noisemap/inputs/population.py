@@ -25,9 +25,11 @@ def homeless_of(skipped: Fields) -> list[UnplacedResidents]:
     """Return the people of footprints that had to be skipped."""
     people, dwellings = np.nan_to_num(read_counts(skipped))
     lived_in, placed = people + dwellings > 0, ~np.isnan(skipped.places)
-    skipped.report("repaired", lived_in & placed, "its people are moved to the nearest building.", "POP", people)
+    skipped.report(
+        "repaired", "people-moved", lived_in & placed, "its people are moved to the nearest building.", "POP", people
+    )
     message = "its people have no place, and are counted in the lowest band. Give the building a footprint."
-    skipped.report("warning", lived_in & ~placed, message, "POP", people)
+    skipped.report("warning", "people-unplaced", lived_in & ~placed, message, "POP", people)
     return [
         UnplacedResidents(*row)
         for row in zip(skipped.places[lived_in], people[lived_in], dwellings[lived_in], strict=True)
@@ -54,7 +56,7 @@ class Census:
             people = np.where(np.isnan(people), space / (per_person or np.nan), people)
             message = "the polygon needs POP, DWELLINGS, or FLOOR_AREA with exposure.floor_space_per_person."
             lacking = fields.empty("POP") & fields.empty("DWELLINGS") & (fields.empty("FLOOR_AREA") | (not per_person))
-            fields.report("error", lacking, message)
+            fields.report("error", "empty-value", lacking, message)
             self._parts.append(fields)
             polygons.append(geometries)
             counts.append(np.column_stack([people, dwellings]))
@@ -89,7 +91,7 @@ class Census:
             message = (
                 "the polygon has no residential building without a POP of its own, so these people are not counted."
             )
-            fields.report("warning", lost[part], message, "POP", left[part, 0])
+            fields.report("warning", "people-uncounted", lost[part], message, "POP", left[part, 0])
 
     def share_out(self, records: np.ndarray) -> None:
         """Fill in the counts that buildings lack."""
@@ -175,7 +177,13 @@ def add_inhabited(
     if is_inhabited:
         message = "the building is residential, but has no count of people."
         study.problems.add_features(
-            "warning", schema.source, message, np.array(ids, object), np.array(places), column="POP"
+            "warning",
+            "missing-population",
+            schema.source,
+            message,
+            np.array(ids, object),
+            np.array(places),
+            column="POP",
         )
     elif ids and study.project.receivers.facades and "exposure.census" not in study.unread:
         hint = f" Is '{near}' the count?" if (near := schema.likely_column("POP")) else ""
@@ -183,4 +191,4 @@ def add_inhabited(
             f"nobody lives in the buildings, so the exposure table counts no people.{hint} Add a column POP, or set "
             "exposure.census or exposure.floor_space_per_person."
         )
-        study.problems.add("warning", schema.source, message)
+        study.problems.add("warning", "no-population", schema.source, message)

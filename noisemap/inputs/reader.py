@@ -99,7 +99,7 @@ class Reader:
         for name in settings.defaults:
             if name.upper() not in known:
                 message = f"{opened.key}.defaults: '{name}' is not one of our columns.{did_you_mean(name, known)}"
-                self.problems.add("error", "", message)
+                self.problems.add("error", "unknown-column", "", message)
         names = match_columns(known, layer.columns, settings.columns, layer.source, opened.key)
         defaults = {name.upper(): value for name, value in settings.defaults.items()}
         schema = Schema(
@@ -108,7 +108,7 @@ class Reader:
         if not quiet:
             schema.warn_of_misspellings(known)
         if layer.count == 0:
-            self.problems.add("warning", layer.source, "the layer is empty.")
+            self.problems.add("warning", "empty-layer", layer.source, "the layer is empty.")
         return schema
 
     def features(
@@ -155,7 +155,7 @@ class Reader:
                 f"its text is not UTF-8 and names no code page, so it is read as {opened.layer.guessed_encoding}. "
                 f'If accents look wrong, set {opened.key}.encoding, such as "cp1250".'
             )
-            self.problems.add("warning", opened.layer.source, message)
+            self.problems.add("warning", "guessed-encoding", opened.layer.source, message)
 
     def stray_vertices(self, fields: Fields, geometries: np.ndarray) -> np.ndarray:
         """Report and return which features have a vertex far away, as when one slipped to 0 0."""
@@ -169,7 +169,7 @@ class Reader:
             f"two of its vertices are more than limits.max_segment_length = {self.longest_segment_m:,.0f} m apart. "
             "Is one a stray? Correct it, or raise the limit."
         )
-        fields.report("error", stray, message)
+        fields.report("error", "stray-vertex", stray, message)
         return stray
 
 
@@ -191,4 +191,4 @@ class Estimates:
             message = (
                 f"the {self._subject} of {self._marked:,} of {self._all:,} features is an estimate. {self._advice}"
             )
-            self._schema.problems.add("warning", self._schema.source, message)
+            self._schema.problems.add("warning", "estimated-values", self._schema.source, message)

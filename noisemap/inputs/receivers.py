@@ -49,7 +49,7 @@ def _points(
     lift = heights.lift(coordinates[:, 2], ground, row, fields)
     top = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), _LOWEST_M), row, fields)
     message = 'Z puts the receiver on or under the ground. Correct it, or set receivers.z = "ignore".'
-    fields.report("error", any_by_feature(top < _LOWEST_M, row, fields), message)
+    fields.report("error", "below-ground", any_by_feature(top < _LOWEST_M, row, fields), message)
     return fields.table.iloc[row], places, top
 
 
@@ -61,7 +61,7 @@ def read_districts(opened: OpenLayer, reader: Reader) -> Districts:
     names: Registry[str] = Registry()
     polygons, numbers = [np.empty(0, object)], [np.empty(0, int)]
     for fields, geometries in reader.features(opened, schema, (POLYGONS,)):
-        fields.report("error", fields.text("NAME") == "", "the district needs a name.", "NAME")
+        fields.report("error", "empty-value", fields.text("NAME") == "", "the district needs a name.", "NAME")
         polygons.append(shapely.force_2d(geometries))
         numbers.append(names.numbers(fields.text("NAME")))
     return Districts(np.concatenate(polygons), np.concatenate(numbers), names.items)

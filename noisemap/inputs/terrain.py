@@ -36,7 +36,10 @@ def read_tin(settings: Terrain, reader: Reader, most_points: int) -> tuple[Tin, 
     if not (settings.scale or metres_per_z(crs)) and is_in_feet(crs):
         advice = "If they are feet, set terrain.scale = 0.3048; if metres, set it to 1."
         reader.problems.add(
-            "warning", schema.source, f"its CRS is in feet, but its elevations are taken as metres. {advice}"
+            "warning",
+            "unclear-z-unit",
+            schema.source,
+            f"its CRS is in feet, but its elevations are taken as metres. {advice}",
         )
     parts, count = [np.empty(0, object)], 0
     whole = opened.layer.count <= CHUNK
@@ -44,7 +47,7 @@ def read_tin(settings: Terrain, reader: Reader, most_points: int) -> tuple[Tin, 
         count += int(shapely.get_num_coordinates(geometries).sum())
         if count > most_points:
             advice = "Make a DEM of it, or raise limits.max_terrain_points."
-            raise InputError(f"{schema.source}: it has over {most_points:,} points. {advice}")
+            raise InputError(f"{schema.source}: it has over {most_points:,} points. {advice}", code="limit-exceeded")
         parts.append(simple_parts(_raised(fields, geometries, settings, metres_per_z(crs) or 1.0))[0])
     return _triangulated(np.concatenate(parts), schema.source), schema.source
 
@@ -58,7 +61,8 @@ def _find_elevation_column(schema: Schema) -> None:
         raise InputError(
             f"{schema.source}: its features have no Z, and {'several columns' if usual else 'no column'} named as an "
             f'elevation. Name yours with terrain.columns = {{ ELEVATION = "..." }}. '
-            f"Its columns are: {', '.join(schema.present) or 'none'}."
+            f"Its columns are: {', '.join(schema.present) or 'none'}.",
+            code="missing-column",
         )
     schema.names["ELEVATION"] = usual[0]
 
@@ -77,9 +81,12 @@ def _raised(fields: Fields, geometries: np.ndarray, settings: Terrain, z_unit_m:
     if absurd.mean() > 0.5:
         raise InputError(
             f"{fields.schema.source}: most of its features have no elevation from {LOWEST_M:g} to {HIGHEST_M:g} m. "
-            "Check terrain.columns and terrain.scale."
+            "Check terrain.columns and terrain.scale.",
+            code="impossible-elevation",
         )
-    fields.report("skipped", absurd, f"skipped, having no elevation from {LOWEST_M:g} to {HIGHEST_M:g} m.")
+    fields.report(
+        "skipped", "impossible-elevation", absurd, f"skipped, having no elevation from {LOWEST_M:g} to {HIGHEST_M:g} m."
+    )
     return geometries[~absurd]
 
 
@@ -92,7 +99,10 @@ def _triangulated(parts: np.ndarray, source: str) -> Tin:
             return Tin(as_complex(points), points[:, 2], lines)
     except QhullError:
         pass
-    raise InputError(f"{source}: a surface needs at least three points near the sources that are not on one line.")
+    raise InputError(
+        f"{source}: a surface needs at least three points near the sources that are not on one line.",
+        code="too-few-points",
+    )
 
 
 _TOLERANCE_M = 0.3
@@ -105,7 +115,9 @@ def read_terrain(settings: Terrain, reader: Reader, region: Bounds, most_points:
     is_grid = isinstance(settings.path, Path) and is_raster(settings.path)
     idle = {"layer", "columns"} if is_grid else {"resolution"}
     for name in sorted(idle & settings.model_fields_set):
-        reader.problems.add("warning", "", f"terrain.{name} has no effect on a {'raster' if is_grid else 'layer'}.")
+        reader.problems.add(
+            "warning", "unused-setting", "", f"terrain.{name} has no effect on a {'raster' if is_grid else 'layer'}."
+        )
     if is_grid:
         return _read_raster(settings, reader, region)
     tin, source = read_tin(settings, reader, most_points)
@@ -119,10 +131,15 @@ def _read_raster(settings: Terrain, reader: Reader, region: Bounds) -> Surface:
     file.unit_m = unit or 1.0
     if unit is None and is_in_feet(crs):
         advice = "If they are feet, set terrain.scale = 0.3048; if metres, set it to 1."
-        problems.add("warning", file.source, f"its CRS is in feet, but its elevations are taken as metres. {advice}")
+        problems.add(
+            "warning",
+            "unclear-z-unit",
+            file.source,
+            f"its CRS is in feet, but its elevations are taken as metres. {advice}",
+        )
     if settings.scale not in (None, 1) and file.dataset.scales[0] != 1:
         message = f"it has a scale of its own, {file.dataset.scales[0]:g}, and terrain.scale is applied on top of that."
-        problems.add("warning", file.source, message)
+        problems.add("warning", "double-scale", file.source, message)
     dem = Dem(file, Reprojection(crs, reader.crs, file.source), settings.resolution, region)
     places = lattice_over(dem.covered_part(region) or region, dem.cell_m, 300)[0]
     values = dem.survey(places.real, places.imag)[0]
@@ -135,7 +152,7 @@ def _read_raster(settings: Terrain, reader: Reader, region: Bounds) -> Surface:
             f"its elevations come in steps of {file.step_m:g} m. Sections are smoothed by as much, so that the steps "
             "do not screen; lower relief is lost with them. A DEM with decimals is better."
         )
-        problems.add("warning", file.source, message)
+        problems.add("warning", "stepped-terrain", file.source, message)
     tolerance = file.step_m if is_stepped else _TOLERANCE_M
     return Surface(dem, file.source, tolerance if settings.tolerance is None else settings.tolerance)
 
@@ -147,7 +164,8 @@ def _find_undeclared_holes(values: np.ndarray, file: DemFile, problems: Problems
         example = np.median(too_high if too_high.size else values)
         raise InputError(
             f"{file.source}: values such as {example:g} cannot be elevations in metres. If they are in another unit, "
-            "set terrain.scale, such as 0.01 for centimetres."
+            "set terrain.scale, such as 0.01 for centimetres.",
+            code="impossible-elevation",
         )
     file.is_smeared = np.unique(values[~plausible(values) & (values < 0)]).size > 1
     others = values[plausible(values) & ~np.isin(values, _STAND_INS_M)]
@@ -156,7 +174,7 @@ def _find_undeclared_holes(values: np.ndarray, file: DemFile, problems: Problems
     file.holes_at = [value for value in _STAND_INS_M if others.min() - value > _PIT_M]
     for value in set(file.holes_at) & set(values):
         message = f"cells of {value:g} amid ground above {others.min():.0f} m are taken as nodata."
-        problems.add("warning", file.source, message)
+        problems.add("warning", "undeclared-nodata", file.source, message)
 
 
 def _check_steepness(places: np.ndarray, values: np.ndarray, source: str, problems: Problems) -> None:
@@ -170,4 +188,4 @@ def _check_steepness(places: np.ndarray, values: np.ndarray, source: str, proble
             f"its typical slope is {100 * steepest:,.0f} %. If its values are not metres, set terrain.scale, such as "
             "0.01 for centimetres; if they are, set it to 1."
         )
-        problems.add("warning", source, message)
+        problems.add("warning", "steep-terrain", source, message)

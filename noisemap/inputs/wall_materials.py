@@ -7,7 +7,7 @@ import numpy as np
 from engine.bands import OCTAVES_HZ, OCTAVES_NOMINAL_HZ
 from engine.impedance import MATERIALS, Material, material_named
 from engine.section import Top, TopShape
-from gis_io.problems import Severity
+from gis_io.errors import Severity
 from gis_io.tabular.fields import EMPTY_WORDS, Fields
 from noisemap.inputs.study import Study, WallKind
 
@@ -24,7 +24,7 @@ def _given_absorption(fields: Fields, study: Study) -> np.ndarray:
     broadband, *bands = (fields.number(name, 0, 1) for name in ALPHA_COLUMNS)
     if study.project.propagation.reflections == 0 and any(map(fields.schema.has, ALPHA_COLUMNS)):
         message = "it has no effect, since propagation.reflections is 0."
-        fields.schema.problems.add("warning", fields.schema.source, message, "ALPHA")
+        fields.schema.problems.add("warning", "unused-column", fields.schema.source, message, "ALPHA")
     return np.where(np.isnan(bands), broadband, bands).T
 
 
@@ -44,7 +44,7 @@ def _refuse(fields: Fields, study: Study, unknown: list[bool], name: str, valid:
         f"the value is unknown{' and is not used' * (severity == 'warning')}; it must be one of {valid}. "
         f'If the column means something else, set barriers.columns = {{ {name} = "" }}.'
     )
-    fields.report(severity, np.array(unknown, bool), message, name, fields.text(name))
+    fields.report(severity, "unknown-value", np.array(unknown, bool), message, name, fields.text(name))
 
 
 def _materials(fields: Fields, study: Study, name: str) -> list[Material | None]:
@@ -60,12 +60,14 @@ def _tops(fields: Fields, study: Study) -> list[Top | None]:
     _refuse(fields, study, [word not in (*_SHAPES, *_PLAIN) for word in words], "TOP", "plain, T, L, Y, round")
     widths, covers = fields.number("TOP_WIDTH", 0, 10), _materials(fields, study, "TOP_MAT")
     shaped = np.isin(words, list(_SHAPES))
-    fields.report("error", shaped & (widths < 0.1), "a top must be at least 0.1 m wide.", "TOP_WIDTH", widths)
+    fields.report(
+        "error", "out-of-range", shaped & (widths < 0.1), "a top must be at least 0.1 m wide.", "TOP_WIDTH", widths
+    )
     for name, given in (("TOP_WIDTH", widths > 0), ("TOP_MAT", np.array([bool(each) for each in covers]))):
-        fields.report("warning", given & ~shaped, "it has no effect, since TOP names no shape.", name)
+        fields.report("warning", "unused-column", given & ~shaped, "it has no effect, since TOP names no shape.", name)
     if study.project.engine != "reference":
         message = 'this engine takes it for a plain wall. Only engine = "reference" and noisemap audit see a top.'
-        fields.report("warning", shaped, message, "TOP")
+        fields.report("warning", "barrier-top-ignored", shaped, message, "TOP")
     return [
         Top(_SHAPES[word], width, cover) if word in _SHAPES else None
         for word, width, cover in zip(words, np.nan_to_num(widths, nan=Top.width).tolist(), covers, strict=True)

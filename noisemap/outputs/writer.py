@@ -60,6 +60,7 @@ class Writer:
             if project.receivers.area is None and self._surfaces.loudest_at_border >= 55:
                 study.problems.add(
                     "warning",
+                    "loud-grid-edge",
                     "",
                     f"Lden reaches {self._surfaces.loudest_at_border:.0f} dB at the edge of the grid, so the "
                     "areas of the bands "

@@ -68,7 +68,8 @@ def _refuse_huge_grid(extent: Bounds, step: float, most: int) -> None:
         raise InputError(
             f"receivers: a grid of {step:g} m over [{west:.0f}, {south:.0f}, {east:.0f}, {north:.0f}] has "
             f"{size:,.0f} cells, more than limits.max_raster_cells = {most:,}. Raise receivers.grid_step or the "
-            "limit, set receivers.area, or look for a stray feature."
+            "limit, set receivers.area, or look for a stray feature.",
+            code="limit-exceeded",
         )
 
 

@@ -28,7 +28,7 @@ def _given_place(weather: Weather) -> Place | None:
     if weather.longitude is None and weather.latitude is None:
         return None
     if weather.longitude is None or weather.latitude is None:
-        raise InputError("weather: give both latitude and longitude, or neither.")
+        raise InputError("weather: give both latitude and longitude, or neither.", code="missing-location")
     return Place(weather.longitude, weather.latitude)
 
 
@@ -48,11 +48,15 @@ def _warn_of_idle(site: Site, source: str, *, georeferenced: bool) -> None:
     }
     for name, reason in idle.items():
         if reason and name in weather.model_fields_set and getattr(weather, name) is not None:
-            site.warn("", f"weather.{name} has no effect, since {reason}.")
+            site.warn("unused-setting", "", f"weather.{name} has no effect, since {reason}.")
     if project.engine in ("harmonoise", "cnossos") and any(
         entry.a_wind is not None or entry.b_wind is not None for entry in weather.classes or []
     ):
-        site.warn("", "a_wind and b_wind of weather.classes have no effect, since only the wave models use them.")
+        site.warn(
+            "unused-setting",
+            "",
+            "a_wind and b_wind of weather.classes have no effect, since only the wave models use them.",
+        )
 
 
 def _from_source(site: Site) -> Climate:
@@ -76,7 +80,11 @@ def _air(site: Site, source: str, name: str, measured: float) -> float:
     if name not in weather.model_fields_set and source in ("observations", "mast", "profiles"):
         if not math.isnan(measured):
             return round(measured, 1)
-        site.warn("", f"weather.{source} has no {name}, so {getattr(weather, name):g} is taken. Set weather.{name}.")
+        site.warn(
+            "default-air",
+            "",
+            f"weather.{source} has no {name}, so {getattr(weather, name):g} is taken. Set weather.{name}.",
+        )
     return getattr(weather, name)
 
 
@@ -85,6 +93,7 @@ def _warn_of_emission(site: Site, temperature_c: float) -> None:
     apart = abs(temperature_c - project.weather.temperature) > _SAME_TEMPERATURE_K
     if apart and project.roads and project.emission.temperature is None:
         site.warn(
+            "emission-temperature",
             "",
             f"Road emission is for {project.weather.temperature:g} °C, but the air is at the records' mean of "
             f"{temperature_c:g} °C. To use that for both, set weather.temperature = {temperature_c:g}.",
@@ -107,8 +116,8 @@ def climate_of(
     if others:
         conflict = f"weather.{source} and weather.{' and weather.'.join(others)} each give the whole weather. Keep one."
         if problems is None:
-            raise InputError(conflict)
-        problems.add("error", "", conflict)
+            raise InputError(conflict, code="conflicting-weather")
+        problems.add("error", "conflicting-weather", "", conflict)
     _warn_of_idle(site, source, georeferenced=place is not None)
     climate = _from_source(site)
     temperature = _air(site, source, "temperature", climate.temperature_c)

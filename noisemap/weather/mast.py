@@ -20,7 +20,8 @@ def from_mast(settings: Series, site: Site) -> Climate:
     if measured.moments is None:
         raise InputError(
             f"{measured.source}: no column is recognised as TIME. Name yours in weather.mast.columns, or give a single "
-            "profile as weather.profiles."
+            "profile as weather.profiles.",
+            code="missing-column",
         )
     moments = centred(measured.moments, settings.stamps)
     usable, sample = sample_of(moments, what_is_lacking(measured.soundings), site, measured.source)

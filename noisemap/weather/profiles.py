@@ -34,23 +34,30 @@ def _choose(settings: Profiles, wall: np.ndarray, utc: np.ndarray | None, source
             if np.isnan(offset):
                 found = wall == time
             elif utc is None:
-                raise InputError(f"{_KEY}.hours: '{text}' names a zone, but {source} does not. Set {_KEY}.time_zone.")
+                raise InputError(
+                    f"{_KEY}.hours: '{text}' names a zone, but {source} does not. Set {_KEY}.time_zone.",
+                    code="missing-time-zone",
+                )
             else:
                 found = utc == time - minutes(offset)
             if not found.any():
-                raise InputError(f"{source}: it has no profile for '{text}', which {_KEY}.hours asks for. {held}")
+                raise InputError(
+                    f"{source}: it has no profile for '{text}', which {_KEY}.hours asks for. {held}",
+                    code="missing-hour",
+                )
             chosen |= found
     if chosen.sum() > _MOST_HOURS:
         raise InputError(
             f"{source}: at most {_MOST_HOURS} times can be mapped at once. {held} Choose some with {_KEY}.hours, or "
-            "give a long table as weather.mast."
+            "give a long table as weather.mast.",
+            code="limit-exceeded",
         )
     return chosen
 
 
 def _from_wrf(settings: Profiles, site: Site) -> Measured:
     for name in sorted(settings.model_fields_set - {"path", "hours", "sectors", "date_order"}):
-        site.warn("", f"{_KEY}.{name} has no effect, since WRF output has a fixed layout, in UTC.")
+        site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since WRF output has a fixed layout, in UTC.")
     frames, source = wrf_frames(settings.path), str(settings.path)
     utc = np.array([frame.utc for frame in frames], "M8[m]")
     return read_frames([frames[n] for n in np.flatnonzero(_choose(settings, utc, utc, source))], source, _KEY, site)
@@ -60,7 +67,9 @@ def _from_table(settings: Profiles, site: Site) -> Measured:
     measured = read_soundings(settings, _KEY, site)
     if measured.stamps is None or measured.moments is None:
         if settings.hours:
-            raise InputError(f"{measured.source}: it has no column TIME for {_KEY}.hours to choose from.")
+            raise InputError(
+                f"{measured.source}: it has no column TIME for {_KEY}.hours to choose from.", code="missing-column"
+            )
         return measured
     wall, utc, zones = measured.stamps.wall, measured.moments.utc, (settings.time_zone, site.project.weather.time_zone)
     placed = zones != (None, None) or np.isfinite(measured.stamps.offset_h).all()
@@ -76,7 +85,10 @@ def _require_complete(measured: Measured) -> None:
     for what, lacking in what_is_lacking(measured.soundings).items():
         if lacking.any():
             when = f" of {shown(measured.moments.local[lacking][0])}" if measured.moments else ""
-            raise InputError(f"{measured.source}: the profile{when} lacks {what}. Complete it, or leave it out.")
+            raise InputError(
+                f"{measured.source}: the profile{when} lacks {what}. Complete it, or leave it out.",
+                code="incomplete-profile",
+            )
 
 
 def _meaning(covered: np.ndarray) -> str:
@@ -120,12 +132,13 @@ def from_profiles(settings: Profiles, site: Site) -> Climate:
     misfit = max(_misfit_m_s(table, a, b) for table, (a, b) in zip(tables, classes[:, :2], strict=True))
     if misfit > _POOR_FIT_M_S and site.project.engine in ("harmonoise", "cnossos"):
         site.warn(
+            "poor-profile-fit",
             measured.source,
             f"this engine sees only a log-lin fit of each profile, which is off by up to {misfit:.1f} m/s rms. It "
             "misses what a raised inversion or a jet does to the levels.",
         )
     if not covered.all():
-        site.warn("", _meaning(covered))
+        site.warn("period-without-weather", "", _meaning(covered))
     facts = {**measured.facts, "records_used": count, "fit_error_m_s": round(misfit, 2), "note": _meaning(covered)}
     if moments:
         facts |= {"hours": ", ".join(map(shown, moments.local)), "time_zone": moments.zone}

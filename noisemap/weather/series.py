@@ -47,8 +47,10 @@ def check_repeats(repeated: np.ndarray, moments: Moments, site: Site, source: st
     if repeated.any():
         fault = f"{repeated.sum():,} rows repeat the time of another, the first at {shown(moments.local[repeated][0])}"
         if repeated.sum() > max(_MOST_REPEATED * repeated.size, 1):
-            raise InputError(f"{source}: {fault}. Keep one station, and see that the times include the hour.")
-        site.warn(source, f"{fault}. They share its weight.")
+            raise InputError(
+                f"{source}: {fault}. Keep one station, and see that the times include the hour.", code="repeated-time"
+            )
+        site.warn("repeated-time", source, f"{fault}. They share its weight.")
 
 
 def centred(moments: Moments, stamps: str) -> Moments:
@@ -86,20 +88,24 @@ def sample_of(moments: Moments, lacking: dict[str, np.ndarray], site: Site, sour
     if empty := [name for n, name in enumerate(PERIOD_NAMES) if n not in periods]:
         raise InputError(
             f"{source}: no usable record falls in the {' or the '.join(empty)}. It has {usable.size:,} records"
-            f"{reasons and ', of which '}{reasons}. Long-term weather needs records round the clock."
+            f"{reasons and ', of which '}{reasons}. Long-term weather needs records round the clock.",
+            code="period-without-weather",
         )
     _, hour, counts = np.unique(kept.utc.astype("M8[h]"), return_inverse=True, return_counts=True)
     time, gaps = 1 / counts[hour], _gaps_h(moments, usable)
     if reasons:
-        site.warn(source, f"{(~usable).sum():,} of {usable.size:,} records are left out: {reasons}.")
+        site.warn(
+            "incomplete-records", source, f"{(~usable).sum():,} of {usable.size:,} records are left out: {reasons}."
+        )
     if gaps.sum() > 1:
         site.warn(
+            "gaps-in-records",
             source,
             f"{gaps.sum():,.0f} hours have no usable record, at most {gaps.max():,.0f} in a row. The other hours of "
             "each period stand for them.",
         )
     if uneven := _uneven_months(kept.local, time):
-        site.warn(source, f"it has {uneven}, so the levels are not those of a whole year.")
+        site.warn("uneven-months", source, f"it has {uneven}, so the levels are not those of a whole year.")
     facts = {
         "records": usable.size,
         "records_used": int(usable.sum()),

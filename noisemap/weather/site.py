@@ -85,16 +85,17 @@ class Site:
     place: Place | None
     problems: Problems
 
-    def warn(self, source: str, message: str) -> None:
+    def warn(self, code: str, source: str, message: str) -> None:
         """Note a doubt about a file, or about the settings if `source` is empty."""
-        self.problems.add("warning", source, message)
+        self.problems.add("warning", code, source, message)
 
     def located(self, purpose: str) -> Place:
         """Return the place, or say why it is needed."""
         if self.place is None:
             raise InputError(
                 f"weather: the project is in local metres, and {purpose} needs its place on Earth. Set "
-                "weather.latitude and weather.longitude."
+                "weather.latitude and weather.longitude.",
+                code="missing-location",
             )
         return self.place
 
@@ -115,7 +116,9 @@ class Site:
         """Return the site's zone, and say so if it is a guess or does not fit the place."""
         if (given := self.project.weather.time_zone) is None:
             zone = self._nominal_zone()
-            self.warn("", f"Day, evening and night go by {zone}, judged from the longitude. {_SET_ZONE}")
+            self.warn(
+                "guessed-time-zone", "", f"Day, evening and night go by {zone}, judged from the longitude. {_SET_ZONE}"
+            )
             return zone
         zone = parse_zone(given)
         if self.place:
@@ -123,6 +126,7 @@ class Site:
             ahead = (on_clock(winter, zone) - winter)[0] / HOUR - self.place.longitude / 15
             if abs((ahead + 12) % 24 - 12) > (1.25 if zone == UTC else 3.5):
                 self.warn(
+                    "wrong-time-zone",
                     "",
                     f"weather.time_zone is {zone}, which is not the clock at longitude {self.place.longitude:.0f}, and "
                     "day, evening and night go by it. The zone of a file's stamps goes in that file's own time_zone.",
@@ -134,6 +138,7 @@ class Site:
         times = pd.DatetimeIndex(wall)
         if (skipped := times.tz_localize(zone, ambiguous=~again, nonexistent="NaT").isna()).any():
             self.warn(
+                "wrong-time-zone",
                 source,
                 f"clocks in {zone} skip {times[skipped][0]:%Y-%m-%d %H:%M}, so the records seem to keep no summer "
                 f'time. If so, set {key}.time_zone to their fixed zone, such as "UTC" or "UTC+1".',
@@ -148,13 +153,14 @@ class Site:
         offsets, unnamed = stamps.offset_h.copy(), np.isnan(stamps.offset_h)
         site_zone = self.project.weather.time_zone
         if zone is not None and not unnamed.any():
-            self.warn("", f"{key}.time_zone has no effect, since the time stamps name their own.")
+            self.warn("unused-setting", "", f"{key}.time_zone has no effect, since the time stamps name their own.")
         if (zone := site_zone if zone is None else zone) is not None:
             offsets[unnamed] = self._offsets_h(stamps.wall[unnamed], parse_zone(zone), again[unnamed], source, key)
         elif unnamed.all():
             guess = self._nominal_zone() if sun else UTC
             if sun:
                 self.warn(
+                    "guessed-time-zone",
                     source,
                     f"the time stamps name no zone, and are taken as the site's clock, {guess} by its longitude. "
                     f'{_SET_ZONE} If the stamps are in another, also set {key}.time_zone, such as "UTC".',
@@ -162,7 +168,10 @@ class Site:
             offsets = self._offsets_h(stamps.wall, guess, again, source, key)
             return Moments(stamps.wall - minutes(offsets), stamps.wall, str(guess) if sun else "that of the records")
         elif unnamed.any():
-            raise InputError(f"{source}: only some time stamps name their zone. Set {key}.time_zone for the others.")
+            raise InputError(
+                f"{source}: only some time stamps name their zone. Set {key}.time_zone for the others.",
+                code="missing-time-zone",
+            )
         utc = stamps.wall - minutes(offsets)
         if site_zone is None and (offsets.any() or (unnamed.any() and zone and parse_zone(zone) != UTC)):
             return Moments(utc, stamps.wall, "that of the records")

@@ -44,7 +44,9 @@ def _long_rows(table: WeatherTable) -> pd.DataFrame:
     """Read a table with a column HEIGHT."""
     heights, thermometer = table.numbers(table.find("HEIGHT")), table.find("TEMPERATURE")
     if np.isnan(heights).any():
-        raise InputError(f"{table.place(int(np.isnan(heights).argmax()))}: the height is empty. Fill it in.")
+        raise InputError(
+            f"{table.place(int(np.isnan(heights).argmax()))}: the height is empty. Fill it in.", code="empty-value"
+        )
     if thermometer is None:
         raise table.missing("TEMPERATURE")
     temperature, (speed, origin, _) = table.numbers(thermometer), table.wind()
@@ -104,6 +106,7 @@ def read_soundings(settings: TimedRecords, key: str, site: Site) -> Measured:
     soundings, humidity = _stack(levels)
     if (lowest := levels["height"][levels["temperature"].notna()].min()) > _NEAR_GROUND_M:
         site.warn(
+            "high-thermometer",
             table.source,
             f"the lowest temperature is at {lowest:g} m, so the air near the ground is unknown. Are the heights above "
             "the ground, and not above the sea?",

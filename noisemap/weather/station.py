@@ -52,10 +52,12 @@ def _from_epw(settings: Observations, site: Site) -> tuple[_Records, Site]:
     """Also return the site, which in local metres lies where the station does."""
     epw, source = read_epw(settings.path, settings.encoding), str(settings.path)
     for name in sorted(settings.model_fields_set - {"path", "encoding", "wind_height", "cloud", "time_zone"}):
-        site.warn("", f"{_KEY}.{name} has no effect, since an EPW file has a fixed layout.")
+        site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since an EPW file has a fixed layout.")
     place = site.place or Place(epw.longitude, epw.latitude)
     if (distance := EARTH.inv(place.longitude, place.latitude, epw.longitude, epw.latitude)[2]) > _FAR_M:
-        site.warn(source, f"the station is {distance / 1000:,.0f} km from the site. Is it the right file?")
+        site.warn(
+            "distant-station", source, f"the station is {distance / 1000:,.0f} km from the site. Is it the right file?"
+        )
     # The station's records go by the station's sun.
     site, table = replace(site, place=Place(epw.longitude, epw.latitude, place.convergence)), epw.records
     stamps = Stamps(table["time"].to_numpy("M8[m]"), np.full(len(table), np.nan))
@@ -79,6 +81,7 @@ def _check_warmest_hour(records: _Records, site: Site) -> None:
     warmest = np.angle(cycle) * 12 / np.pi % 24
     if abs(cycle) > 1 and not 11 <= warmest <= 18:
         site.warn(
+            "wrong-time-zone",
             records.source,
             f"the air is warmest at about {warmest:.0f} h by the sun, and not in the afternoon. The time zone is "
             f"probably wrong: check {_KEY}.time_zone.",
@@ -115,10 +118,13 @@ def from_observations(settings: Observations, site: Site) -> Climate:
     calm, cloud = speed.round(6) <= similarity.SPEED_EDGES_M_S[0], records.cloud_octas
     assumed = np.isnan(cloud) & (settings.cloud is not None)
     if settings.cloud is not None and not assumed.any():
-        site.warn("", f"{_KEY}.cloud has no effect, since every record has its cloud cover.")
+        site.warn("unused-setting", "", f"{_KEY}.cloud has no effect, since every record has its cloud cover.")
     cloud = np.where(assumed, settings.cloud or 0, cloud)
     if np.isnan(cloud).all():
-        raise InputError(f"{records.source}: no record has the cloud cover. Assume some octas with {_KEY}.cloud.")
+        raise InputError(
+            f"{records.source}: no record has the cloud cover. Assume some octas with {_KEY}.cloud.",
+            code="missing-cloud",
+        )
     lacking = {
         "the wind speed": np.isnan(speed),
         "the wind direction": np.isnan(records.from_deg) & ~calm & ~np.isnan(speed),

@@ -74,7 +74,7 @@ class WeatherTable:
         self._take_row_of_units()
         self.used: list[Heading] = []
         if self._cells.empty:
-            raise InputError(f"{self.source}: it has no records below its header.")
+            raise InputError(f"{self.source}: it has no records below its header.", code="empty-table")
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -83,9 +83,15 @@ class WeatherTable:
         measured = [name for name in QUANTITIES if name not in TIME_PARTS]
         for name, unit in self._settings.units.items():
             if name.upper() not in measured:
-                raise InputError(f"{self.key}.units: '{name}' is not one of our columns.{did_you_mean(name, measured)}")
+                raise InputError(
+                    f"{self.key}.units: '{name}' is not one of our columns.{did_you_mean(name, measured)}",
+                    code="unknown-column",
+                )
             if squeezed(unit) not in (quantity := QUANTITIES[name.upper()]).units:
-                raise InputError(f"{self.key}.units: {name} cannot be in '{unit}'. Use one of {quantity.shown_units}.")
+                raise InputError(
+                    f"{self.key}.units: {name} cannot be in '{unit}'. Use one of {quantity.shown_units}.",
+                    code="unknown-unit",
+                )
         return {name.upper(): squeezed(unit) for name, unit in self._settings.units.items()}
 
     def _headings(self) -> list[Heading]:
@@ -94,11 +100,15 @@ class WeatherTable:
             match = re.fullmatch(r"(.*?)(?:_(\d+(?:\.\d+)?)M?)?", ours.upper())
             if not match or match[1] not in QUANTITIES:
                 raise InputError(
-                    f"{self.key}.columns: '{ours}' is not one of our columns.{did_you_mean(ours, QUANTITIES)}"
+                    f"{self.key}.columns: '{ours}' is not one of our columns.{did_you_mean(ours, QUANTITIES)}",
+                    code="unknown-column",
                 )
             if not (column := find_column(theirs, present, self.source)):
                 hint = did_you_mean(theirs, present) or f" Its columns are: {', '.join(present)}."
-                raise InputError(f"{self.source}: there is no column '{theirs}', which {self.key}.columns names.{hint}")
+                raise InputError(
+                    f"{self.source}: there is no column '{theirs}', which {self.key}.columns names.{hint}",
+                    code="missing-column",
+                )
             own = recognise(column)
             if own is None or own.name != match[1]:
                 own = Heading(column, match[1], None, stated_unit(column, match[1]), -1)
@@ -128,7 +138,8 @@ class WeatherTable:
             if (first := found.setdefault(heading.height_m, heading)) != heading and first.rank == heading.rank:
                 raise InputError(
                     f"{self.source}: the columns '{first.column}' and '{heading.column}' may both be {name}. Choose "
-                    f'one with {self.key}.columns = {{ {name} = "{first.column}" }}.'
+                    f'one with {self.key}.columns = {{ {name} = "{first.column}" }}.',
+                    code="ambiguous-column",
                 )
         return found
 
@@ -145,7 +156,8 @@ class WeatherTable:
         spare = [column for column in self._cells if column not in {each.column for each in self.headings}]
         return InputError(
             f"{self.source}: no column is recognised as {name} among {', '.join(self._cells.columns[:30])}. Name yours "
-            f'with {self.key}.columns = {{ {name} = "{nearest_name(name, spare) or "..."}" }}{otherwise}.'
+            f'with {self.key}.columns = {{ {name} = "{nearest_name(name, spare) or "..."}" }}{otherwise}.',
+            code="missing-column",
         )
 
     def _parse(
@@ -191,7 +203,8 @@ class WeatherTable:
         if unit and unit not in quantity.units:
             raise InputError(
                 f"{self.source}, column '{heading.column}': the unit '{unit}' is unknown. Set {setting} to one of "
-                f"{quantity.shown_units}."
+                f"{quantity.shown_units}.",
+                code="unknown-unit",
             )
         known = numbers[(numbers >= 0) & (numbers < 99)]
         # Our own name implies m/s, unless the wind is then stronger than at nearly any site on land.
@@ -200,7 +213,11 @@ class WeatherTable:
             taken = (
                 f"its values show it to be '{unit}'" if unit else f"it is taken as m/s, a mean of {known.mean():.1f}"
             )
-            self._site.warn(self.source, f"'{heading.column}' states no unit, and {taken}. To be sure, set {setting}.")
+            self._site.warn(
+                "guessed-unit",
+                self.source,
+                f"'{heading.column}' states no unit, and {taken}. To be sure, set {setting}.",
+            )
         return quantity.units.get(unit, Unit())
 
     def numbers(self, heading: Heading | None) -> np.ndarray:
@@ -225,7 +242,8 @@ class WeatherTable:
                 raise InputError(
                     f"{self.place(row, heading.column)}: {texts[row][:40]!r} is not a {heading.name} from "
                     f"{quantity.low:g} to {quantity.high:g} {quantity.shown_units.split(',')[0]}. Correct it, check "
-                    f"{remedy}, or list it in {self.key}.missing if it stands for no data."
+                    f"{remedy}, or list it in {self.key}.missing if it stands for no data.",
+                    code="out-of-range",
                 )
             values[row] = np.nan
         return values
@@ -302,10 +320,14 @@ class WeatherTable:
     def finish(self) -> str:
         """Point out settings for columns that were not read, and return those that were, for run.json."""
         for name in self._units.keys() - {heading.name for heading in self.used}:
-            self._site.warn("", f"{self.key}.units.{name} has no effect, since no such column is read.")
+            self._site.warn(
+                "unused-setting", "", f"{self.key}.units.{name} has no effect, since no such column is read."
+            )
         for heading in self.headings:
             if heading.rank < 0 and heading not in self.used:
                 self._site.warn(
-                    "", f"{self.key}.columns.{heading.name} has no effect, since that column is not needed."
+                    "unused-setting",
+                    "",
+                    f"{self.key}.columns.{heading.name} has no effect, since that column is not needed.",
                 )
         return ", ".join(dict.fromkeys(heading.column for heading in self.used))

@@ -1,7 +1,7 @@
 """Checking a project: every problem at once, the number of receivers and the time to expect."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,7 @@ class Check:
     problems_file: Path | None
     receivers: int | None  # None while there are errors
     expected_seconds: float | None
+    details: list[dict[str, str]] = field(default_factory=list)  # each error and warning with its code
 
     @property
     def ok(self) -> bool:
@@ -83,4 +84,5 @@ def check(
         with problems.collecting():
             seconds = _STARTING_S + expected_cpu_s(prepared, path) / (workers or available_cores())
             receivers = prepared.counts.total
-    return Check(problems.errors, problems.warnings, problems.table(), saved, receivers, seconds)
+    details = [problem.details() for problem in problems.non_fatal + problems.fatal]
+    return Check(problems.errors, problems.warnings, problems.table(), saved, receivers, seconds, details)

@@ -87,8 +87,7 @@ def cut_section(
     if not problems.errors:
         _check_ends(study, ends, (source_height, receiver_height))
         _check_terrain(study.surface, ends, problems)
-    if problems.errors:
-        raise InputError("\n".join(problems.errors))
+    problems.raise_errors()
     profile = _profile(study, ends[1], receiver_height)
     name = f"{ends[0].real:.0f} {ends[0].imag:.0f} to {ends[1].real:.0f} {ends[1].imag:.0f}"
     table = _table(profile, [_surface(kind, engine) for kind in study.grounds.items])
@@ -142,19 +141,26 @@ def _check_ends(study: Study, ends: np.ndarray, heights: tuple[float, float]) ->
     for end, building in zip(*containing_polygons(near["footprint"], ends), strict=True):
         if near["roof"][building] >= z[end]:
             where = f"building {near['id'][building]} of {study.buildings_source}"
-            study.problems.add("error", "", f"The line {('starts', 'ends')[end]} inside {where}. Move that end out.")
+            study.problems.add(
+                "error", "inside-building", "", f"The line {('starts', 'ends')[end]} inside {where}. Move that end out."
+            )
     if study.surface.model is None and not (len(study.buildings) or len(study.barriers) or len(study.zones)):
         message = "No building, barrier or ground zone is near the line, so the section is flat and uniform."
-        study.problems.add("warning", "", message)
+        study.problems.add("warning", "empty-section", "", message)
 
 
 def _check_terrain(surface: Surface, ends: np.ndarray, problems: Problems) -> None:
     holes, beyond = surface.coverage(np.linspace(ends[0], ends[1], 1000))
     if (missed := float((holes | beyond).mean())) > 0.5:
-        problems.add("error", surface.source, f"it has no elevation along {missed:.0%} of the line. Check both CRSs.")
+        problems.add(
+            "error",
+            "terrain-coverage",
+            surface.source,
+            f"it has no elevation along {missed:.0%} of the line. Check both CRSs.",
+        )
     elif missed:
         message = f"it has no elevation along {missed:.1%} of the line, which was filled from the terrain nearby."
-        problems.add("warning", surface.source, message)
+        problems.add("warning", "terrain-holes", surface.source, message)
 
 
 def _profile(study: Study, end: complex, height: float) -> PathProfile:

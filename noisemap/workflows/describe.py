@@ -8,7 +8,6 @@ import pandas as pd
 from pyproj import CRS
 
 from gis_io.crs import LOCAL
-from gis_io.errors import InputError
 from gis_io.problems import Problems
 from noisemap.config.loading import ProjectLike, load_project, read_toml
 from noisemap.config.project import Project
@@ -37,8 +36,7 @@ def working_crs_of(project: Project, layers: dict[str, OpenLayer]) -> CRS:
     """Return the CRS that a run would work in."""
     problems, stated = Problems(), extent.stated_crs(project, layers)
     crs = extent.choose_crs(stated, layers, problems)
-    if problems.errors:
-        raise InputError("\n".join(problems.errors))
+    problems.raise_errors()
     return crs
 
 

@@ -81,7 +81,7 @@ def _map(
 ) -> Result:
     """Compute a prepared project, and publish its files."""
     study, counts = prepared.blocks.study, prepared.counts
-    progress.warn(study.problems.warnings)
+    progress.warn(study.problems.non_fatal)
     folder.require_room(room_needed(counts))
     quantities = [FILLED_SHARE] if study.project.engine == "reference" else []
     inputs, writer = input_hashes(study.project), Writer(prepared.blocks, folder.staging, quantities)
@@ -95,7 +95,7 @@ def _map(
 
     progress.stage("write", "Writing the results")
     written = writer.finish(prepared.climate)
-    progress.warn(study.problems.warnings)
+    progress.warn(study.problems.non_fatal)
     progress.stage("done", "Done")
     record = {
         "format": FORMAT,

@@ -22,10 +22,11 @@ def check_project(algorithm: Algorithm, job: Job, project: Path, folder: Path) -
     found, input_error = job.toolkit.ask("check", project, f"--out={folder}", "--json", *algorithm.options(job))
     if not found:
         raise PluginError(input_error)
-    for warning in found["warnings"]:
-        job.feedback.pushWarning(f"Warning: {job.labels.translate(warning)}")
-    for error in found["errors"]:
-        job.feedback.reportError(f"Error: {job.labels.translate(error)}")
+    for problem in found["details"]:
+        if problem["severity"] == "error":
+            job.feedback.reportError(f"Error: {job.labels.translate_problems(problem)}")
+        else:
+            job.feedback.pushWarning(f"Warning: {job.labels.translate_problems(problem)}")
     outputs: dict[str, Any] = {"READY": not found["errors"]}
     if found["problems_file"]:
         outputs["PROBLEMS"] = layer_in(Path(found["problems_file"]), "input_problems")

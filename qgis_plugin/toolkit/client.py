@@ -33,6 +33,7 @@ class _OutputParser:
         self._feedback, self._labels, self._tenths = feedback, labels, 0
         self.record: dict[str, Any] = {}
         self.error_lines: list[str] = []  # standard error, from the start of an error or a traceback
+        self.problems: list[dict[str, str]] = []  # those for which the input was refused
         self.is_computing = False
 
     def parse(self, line: OutputLine) -> None:
@@ -50,7 +51,9 @@ class _OutputParser:
         if kind is None:
             self.record = event
         elif kind == "warning":
-            self._feedback.pushWarning(f"Warning: {self._labels.translate(event['message'])}")
+            self._feedback.pushWarning(f"Warning: {self._labels.translate_problems(event)}")
+        elif kind == "problems":
+            self.problems = event["problems"]
         elif kind == "progress":
             self._advance(event["fraction"], event.get("remaining_s"))
         elif kind == "stage":
@@ -85,7 +88,7 @@ class Toolkit:
         Paths must be absolute, and text must come as --option=text, so that neither is mistaken for an option.
         """
         parser, notice_time = _OutputParser(self._feedback, self._labels), time.monotonic() + _LONG_SILENCE_S
-        with ChildProcess([self._program, "--stop-with-stdin", *arguments]) as child:
+        with ChildProcess([self._program, "--stop-with-stdin", "--json-problems", *arguments]) as child:
             for line in child.lines(self._is_cancelled):
                 if line:
                     parser.parse(line)
@@ -95,8 +98,10 @@ class Toolkit:
             status = child.status
         if status == 0:
             return Reply(parser.record, "")
+        if parser.problems:
+            return Reply(parser.record, self._labels.translate_problems(*parser.problems))
         error = "\n".join(parser.error_lines)
-        if status == _BAD_INPUT and error.startswith("Error: "):
+        if status == _BAD_INPUT and error.startswith("Error: "):  # an option was refused before the command began
             return Reply(parser.record, self._labels.translate(error[len("Error: ") :]))
         if not error:
             raise PluginError(f"The toolkit stopped with status {status}. The computer may have run out of memory.")

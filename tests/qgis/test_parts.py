@@ -77,9 +77,17 @@ def test_keys_become_labels_and_paths_stay():
         "--out": "Folder",
     }
     said = "roads.gpkg: no speed. Set roads.defaults or receivers.area. See /data/roads.gpkg, --out and --outer."
-    assert (
-        labels.translate(said) == "“A1”: no speed. Set “Speed” or “Extent”. See /data/roads.gpkg, “Folder” and --outer."
-    )
+    shown = "“A1”: no speed. Set “Speed” or “Extent”. See /data/roads.gpkg, “Folder” and --outer."
+    problem = {"code": "missing-speed", "message": said, "default_for": "SPEED"}
+    assert labels.translate_problems(problem) == shown
+    assert "Set roads.defaults or" in labels.translate_problems(problem | {"default_for": "AADT"})
+
+
+def test_a_form_points_to_its_own_check_in_place_of_the_file_of_problems():
+    labels, problem = FormLabels(), {"code": "problems-file", "message": "Open the file.", "default_for": ""}
+    assert labels.translate_problems(problem) == "Open the file."
+    labels.settings_label = "More settings"
+    assert labels.translate_problems(problem) == "“Check inputs” shows them on the map."
 
 
 def test_a_python_is_found_on_the_path_and_unfit_ones_are_named(tmp_path, monkeypatch):

@@ -31,14 +31,20 @@ def read_pattern(choice: str | Path | pd.DataFrame, key: str, problems: Problems
     if absent := [name for name in ("AZIMUTH", *bands) if name not in names]:
         raise InputError(
             f"{source}: there is no column {absent[0]}. Give AZIMUTH, and either DB or HZ63 to HZ8000. "
-            f"Its columns are: {', '.join(present)}."
+            f"Its columns are: {', '.join(present)}.",
+            code="missing-column",
         )
     defaults = {} if "ELEVATION" in names else {"ELEVATION": 0.0}
     schema = Schema(source, "", present, names, problems, defaults, table.decimal)
     for column in schema.spare:
-        problems.add("warning", source, f"the column '{column}' is not read.{did_you_mean(column, PATTERN_COLUMNS)}")
+        problems.add(
+            "warning",
+            "unread-column",
+            source,
+            f"the column '{column}' is not read.{did_you_mean(column, PATTERN_COLUMNS)}",
+        )
     if "DB" in names and bands == _BANDS:
-        problems.add("warning", source, "it has no effect, since the octaves are given.", names["DB"])
+        problems.add("warning", "unused-column", source, "it has no effect, since the octaves are given.", names["DB"])
     fields = Fields(schema, table.cells, np.full(len(table.cells), complex(np.nan)))
     azimuth = fields.number("AZIMUTH", -360, 360, units=DEGREES, needed=True) % 360
     elevation = fields.number("ELEVATION", -90, 90, units=DEGREES, needed=True)
@@ -54,5 +60,8 @@ def _tabulated(azimuth: np.ndarray, elevation: np.ndarray, given: np.ndarray, so
     levels = np.full((azimuths.size, elevations.size, len(_BANDS)), np.nan)
     levels[column, row] = given
     if not levels.size or np.isnan(levels).any() or (levels[column, row] != given).any():
-        raise InputError(f"{source}: it needs exactly one row for each pair of its azimuths and elevations.")
+        raise InputError(
+            f"{source}: it needs exactly one row for each pair of its azimuths and elevations.",
+            code="incomplete-directivity",
+        )
     return directivity.tabulated(azimuths, elevations, levels)

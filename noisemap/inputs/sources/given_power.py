@@ -43,7 +43,11 @@ def read_sources(opened: OpenLayer, settings: Sources, reader: Reader, study: St
     if isinstance(settings.directivity, str) and settings.directivity == "none":
         if schema.has("AZIMUTH"):
             reader.problems.add(
-                "warning", schema.source, f"it has no effect without {opened.key}.directivity.", "AZIMUTH"
+                "warning",
+                "unused-column",
+                schema.source,
+                f"it has no effect without {opened.key}.directivity.",
+                "AZIMUTH",
             )
     else:
         with reader.problems.collecting():
@@ -90,7 +94,7 @@ def _raise(source_segments: np.ndarray, segments: Segments, fields: Fields, heig
     without_z = any_by_feature(np.isnan(lift), row, fields)
     height = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), 0, without_z), row, fields)
     message = "Z is below the terrain, and the source is lifted onto it."
-    fields.report("warning", any_by_feature(height < -ON_GROUND_M, row, fields), message)
+    fields.report("warning", "below-ground", any_by_feature(height < -ON_GROUND_M, row, fields), message)
     height = np.nan_to_num(height).clip(0.01).reshape(2, -1)
     source_segments["draped"] = np.isnan(lift[: len(source_segments)]) | (np.abs(height[0] - height[1]) < 1e-6)
     source_segments["height"] = height.min(axis=0)
@@ -119,7 +123,7 @@ def _check_bands(schema: Schema, layouts: list[list[str]], engine: str, *, is_em
             f"the columns {', '.join(idle[:6])}{' and more' * (len(idle) > 6)} have no effect. Octaves run from 63 Hz "
             "to 8 kHz, and thirds to 10 kHz from 25 Hz, or from 50 Hz with CNOSSOS-EU. A period's own bands win."
         )
-        schema.problems.add("warning", schema.source, message)
+        schema.problems.add("warning", "unused-column", schema.source, message)
 
 
 def _spectra(fields: Fields, layouts: list[list[str]], engine: str) -> tuple[np.ndarray, np.ndarray]:

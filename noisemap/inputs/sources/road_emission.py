@@ -50,7 +50,7 @@ def _junctions(fields: Fields) -> tuple[np.ndarray, np.ndarray]:
     if kind.any():
         fields.take(np.flatnonzero(kind)).number("JUNC_DIST", 0, 1e9, units=METRES, needed=True)
     untyped = fields.empty("JUNC_TYPE") & (distance > 0) & (distance < 100)
-    fields.report("warning", untyped, "it has no effect without JUNC_TYPE.", "JUNC_DIST", distance)
+    fields.report("warning", "unused-column", untyped, "it has no effect without JUNC_TYPE.", "JUNC_DIST", distance)
     return kind, np.nan_to_num(distance, nan=100)
 
 
@@ -63,7 +63,7 @@ def _surfaces(fields: Fields, year: int, flows: np.ndarray, speeds: np.ndarray) 
     message = (
         "the speed is outside the range that the surface was measured for; its correction is applied all the same."
     )
-    fields.report("warning", untested, message, "PVMT", fields.text("PVMT"))
+    fields.report("warning", "untested-surface-speed", untested, message, "PVMT", fields.text("PVMT"))
     return surface
 
 

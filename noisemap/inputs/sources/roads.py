@@ -52,10 +52,16 @@ class _RoadLayer:
         schema.warn_of_misspellings(ROAD_COLUMNS)
         if schema.has("SLOPE") and not self._study.project.emission.gradient:
             schema.problems.add(
-                "warning", schema.source, "it has no effect, since emission.gradient is false.", "SLOPE"
+                "warning",
+                "unused-column",
+                schema.source,
+                "it has no effect, since emission.gradient is false.",
+                "SLOPE",
             )
         if "aadt_split" in self._settings.model_fields_set and not schema.has("AADT"):
-            schema.problems.add("warning", "", "roads.aadt_split has no effect, since the roads have no column AADT.")
+            schema.problems.add(
+                "warning", "unused-setting", "", "roads.aadt_split has no effect, since the roads have no column AADT."
+            )
         advice = "It is not counted traffic, so levels may be off by 5 dB or more. Join counts with [roads.traffic]."
         estimates = Estimates(schema, "traffic", advice)
         for fields, geometries in self._open_air(self._reader, schema):
@@ -149,7 +155,7 @@ class _RoadLayer:
         z = np.concatenate([segments.z_a, segments.z_b])
         lift = self._heights.lift(z, ground.ravel(), np.tile(road, 2), fields).reshape(2, -1)
         message = "Z is over 1 m below the terrain, and the road is lifted onto it. Is it a tunnel or a cutting?"
-        fields.report("warning", any_by_feature(np.fmin(*lift) < -1, road, fields), message)
+        fields.report("warning", "below-ground", any_by_feature(np.fmin(*lift) < -1, road, fields), message)
         return lift
 
     def _deck_elevations(self, drawn: Segments) -> np.ndarray:
@@ -161,7 +167,7 @@ class _RoadLayer:
     def _warn_of_flat_bridges(self, fields: Fields, spanned: np.ndarray) -> None:
         if self._study.project.terrain is None:
             message = "with neither a terrain nor Z above the ground, the bridge lies on flat ground."
-            fields.report("warning", spanned, message, "BRIDGE")
+            fields.report("warning", "flat-bridge", spanned, message, "BRIDGE")
 
     def _add_strips(self, geometries: np.ndarray, width: np.ndarray, rows: np.ndarray) -> None:
         """Lay hard ground under roads, unless all ground is hard."""

@@ -58,7 +58,9 @@ def _heavy_share(fields: Fields) -> np.ndarray:
     share = fields.number("HEAVY_PCT", 0, 100, units=PER_CENT, needed=True)
     if 0 < np.nan_to_num(share).max() < 1:
         message = "every value is under 1, and is read as per cent: write 12 for 12 %."
-        fields.schema.problems.add("warning", fields.schema.source, message, fields.schema.names.get("HEAVY_PCT", ""))
+        fields.schema.problems.add(
+            "warning", "share-as-fraction", fields.schema.source, message, fields.schema.names.get("HEAVY_PCT", "")
+        )
     return share[:, None] / 100
 
 
@@ -88,13 +90,13 @@ def _check_parts(fields: Fields, lead: str, kinds: list[str], total: np.ndarray,
         near = schema.likely_column(name)
         hint = f" Is '{near}' the one?" if near and near not in FLOW_COLUMNS else ""
         message = f"there is no column {name}, so no vehicles count as heavy.{hint} Add it, or set roads.defaults."
-        schema.problems.add("warning", schema.source, message)
+        schema.problems.add("warning", "no-heavy-vehicles", schema.source, message, default_for=name)
     hourly = [kind for kind in kinds if kind != "HEAVY_PCT"]
     for period, letter in enumerate(PERIOD_LETTERS) if hourly else ():
         whole = "AADT" if lead == "AADT" else f"{lead}_{letter}"
         message = f"it must be from 0 to the flow given by {whole}, which counts all vehicles."
         excess = parts[:, period] > total[:, period] * (1 + 1e-9)
-        fields.report("error", excess, message, f"{hourly[0]}_{letter}", parts[:, period])
+        fields.report("error", "flow-above-total", excess, message, f"{hourly[0]}_{letter}", parts[:, period])
 
 
 def _warn_of_idle_flows(fields: Fields, lead: str) -> None:
@@ -106,7 +108,7 @@ def _warn_of_idle_flows(fields: Fields, lead: str) -> None:
             rows = own.number(name, 0, np.inf, units=PER_CENT) > 0
             if rows.any():
                 message = f"it has no effect on a road whose traffic is given by {columns_of(lead)[0]}."
-                fields.report("warning", rows, message, name)
+                fields.report("warning", "unused-column", rows, message, name)
                 break
 
 
@@ -124,7 +126,12 @@ def read_flows(fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
         return flows
     if not leads:
         hint = f" Is '{near}' the one?" if (near := schema.likely_column("LV_D")) else ""
-        schema.problems.add("warning", schema.source, f"there is no column LV_D, so there are no light vehicles.{hint}")
+        schema.problems.add(
+            "warning",
+            "no-light-vehicles",
+            schema.source,
+            f"there is no column LV_D, so there are no light vehicles.{hint}",
+        )
         leads = ["LV"]
     # A value of the road's own counts for more than a default.
     ranks = [np.where(_filled(fields.without_defaults(), lead), 2, _filled(fields, lead)) for lead in leads]
@@ -135,7 +142,7 @@ def read_flows(fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
         _warn_of_idle_flows(fields.take(rows), leads[number])
     busiest = flows.sum(axis=2).max(axis=1)
     message = f"over {_DOUBTFUL_PER_HOUR:,} vehicles an hour is more than most motorways carry. Is this a daily flow?"
-    fields.report("warning", busiest > _DOUBTFUL_PER_HOUR, message, values=busiest)
+    fields.report("warning", "unusual-flow", busiest > _DOUBTFUL_PER_HOUR, message, values=busiest)
     return flows
 
 
@@ -160,7 +167,7 @@ def read_speeds(fields: Fields, flows: np.ndarray) -> np.ndarray:
         schema.require("SPEED", otherwise=f" or {', '.join(unserved[:3])}")
     for name, rows in lacking.items():
         message = f"a road with traffic needs a speed from 1 to {_FASTEST_KMH} km/h. Fill it in, or set roads.defaults."
-        fields.report("error", rows, message, name, given[name])
+        fields.report("error", "missing-speed", rows, message, name, given[name], default_for="SPEED")
         message = f"a mean speed of over {_DOUBTFUL_KMH} km/h is unusual, and is used as it is."
-        fields.report("warning", given[name] > _DOUBTFUL_KMH, message, name, given[name])
+        fields.report("warning", "unusual-speed", given[name] > _DOUBTFUL_KMH, message, name, given[name])
     return np.where(speeds >= 1, speeds, 50.0)

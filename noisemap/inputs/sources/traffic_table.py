@@ -25,7 +25,9 @@ def _id_column(name: str, present: list[str], source: str, key: str) -> str:
     if column := find_column(name, present, source):
         return column
     hint = did_you_mean(name, present) or f" Its columns are: {', '.join(present)}."
-    raise InputError(f"{source}: there is no id column '{name}'. Name it with roads.traffic.{key}.{hint}")
+    raise InputError(
+        f"{source}: there is no id column '{name}'. Name it with roads.traffic.{key}.{hint}", code="missing-column"
+    )
 
 
 def _read_cells(settings: Traffic, expected: list[str]) -> tuple[pd.DataFrame, str]:
@@ -62,7 +64,8 @@ class TrafficTable:
             raise InputError(
                 f"{self.source}: it has no column of flows, such as LV_D, TV_D or AADT. Name yours with "
                 f'roads.traffic.columns = {{ LV_D = "{own.likely_column("LV_D") or "..."}" }}. '
-                f"Its columns are: {', '.join(present)}."
+                f"Its columns are: {', '.join(present)}.",
+                code="missing-column",
             )
         self._cells = self._by_key(pd.DataFrame({name: cells[column] for name, column in names.items()}), keys, own)
         self._labels = {name: f"{column} of {self.source}" for name, column in names.items()}
@@ -75,11 +78,13 @@ class TrafficTable:
     def _by_key(self, cells: pd.DataFrame, keys: pd.Series, own: Schema) -> pd.DataFrame:
         if (nameless := keys == "").any():
             lines = ", ".join(map(str, keys.index[nameless][:6]))
-            own.problems.add("warning", self.source, f"rows without an id are left out. See lines {lines}.")
+            own.problems.add(
+                "warning", "missing-id", self.source, f"rows without an id are left out. See lines {lines}."
+            )
         if (repeated := keys.duplicated(keep=False) & ~nameless).any():
             lines = ", ".join(f"{line} ({key})" for line, key in keys[repeated].head(6).items())
             message = f"each road needs one row, for both directions together, but ids repeat. See lines {lines}."
-            own.problems.add("error", self.source, message)
+            own.problems.add("error", "repeated-id", self.source, message)
         usable = ~nameless & ~keys.duplicated()
         return cells[usable].set_axis(keys[usable])
 
@@ -114,14 +119,28 @@ class TrafficTable:
         message, missing = f"{self.source} has no row for this id", needed & ~found
         if self._is_only_source:
             fields.report(
-                "error", missing, f"{message}. Add one, with 0 for a road without traffic.", self.road_id, keys
+                "error",
+                "unmatched-road",
+                missing,
+                f"{message}. Add one, with 0 for a road without traffic.",
+                self.road_id,
+                keys,
             )
         else:
-            fields.report("warning", missing, f"{message}, so the road keeps its own values.", self.road_id, keys)
+            fields.report(
+                "warning",
+                "unmatched-road",
+                missing,
+                f"{message}, so the road keeps its own values.",
+                self.road_id,
+                keys,
+            )
         return missing & self._is_only_source
 
     def report_unused(self, ids: pd.Series, schema: Schema) -> None:
         """Point out rows that match none of the layer's ids."""
         if unused := sorted(set(self._cells.index) - set(ids.map(join_key))):
             count = f"{len(unused):,} rows match" if len(unused) > 1 else "1 row matches"
-            schema.problems.add("warning", self.source, f"{count} no road, such as {', '.join(unused[:5])}.")
+            schema.problems.add(
+                "warning", "unmatched-row", self.source, f"{count} no road, such as {', '.join(unused[:5])}."
+            )

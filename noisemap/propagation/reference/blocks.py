@@ -208,7 +208,7 @@ def by_waves(
         tiles.solve()
         writer.add(BlockResult(tiles.block, tiles.energy, {FILLED_SHARE.name: shares.add(tiles.by_solver)}))
     for warning in shares.warnings(pe_cache.failures):
-        study.problems.add("warning", "", warning)
+        study.problems.add("warning", "filled-by-harmonoise", "", warning)
     context.statistics.cpu_s += pe_cache.cpu_s
     workspace = {
         "marches_solved": pe_cache.solved,

@@ -11,7 +11,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gis_io.errors import InputError
+from gis_io.errors import InputError, Problem
 from gis_io.geometry import as_points
 from gis_io.output_folder import OutputFolder, output_folder
 from gis_io.qgis_styles import save_styles
@@ -169,7 +169,9 @@ def audit(
         tracker.stage("write", "Writing the audit")
         table, paths = _tables(cases, study)
         found = Audit(table, paths, _summary(table, study, left), path)
-        tracker.warn([f"A wave solver broke down on some sections ({failure})." for failure in pe_cache.failures])
+        for failure in pe_cache.failures:
+            message = f"A wave solver broke down on some sections ({failure})."
+            tracker.warn([Problem("warning", "wave-solver-failure", "", message)])
         _publish(found, study, record, folder)
     tracker.stage("done", "Done")
     return found
