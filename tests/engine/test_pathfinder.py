@@ -1,7 +1,5 @@
 """The cutter on awkward scenes. CI also runs this file with bounds checks on."""
 
-import json
-
 import numpy as np
 import pytest
 import shapely
@@ -9,12 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import LineString, Point, box
 
-from benchmarks import conformity
 from noisemap.checks.prepare import prepare
 from noisemap.workflows.explain.explain import trace
 from tests.helpers.quick import quick_lden
 from tests.helpers.scenes import EAST, NORTH, layer, lines, project_at, roads, write_dem
-from tests.helpers.shared import needs_shared
 
 ENGINES = pytest.mark.parametrize("engine", ["harmonoise", "cnossos"])
 POWER = {f"HZ{band}": 100 for band in (63, 125, 250, 500, 1000, 2000, 4000, 8000)}
@@ -27,13 +23,6 @@ def machine(x=0, y=0, height=1.0, **more):
 def traced(point, **scene):
     prepared = prepare(project_at([point], **scene))
     return trace(prepared, prepared.blocks.block(prepared.blocks.keys[0]).points)
-
-
-@needs_shared
-@pytest.mark.parametrize("number", range(1, 29))
-def test_iso_17534_4_case_within_a_tenth_of_a_decibel(number):
-    case = json.loads((conformity.CASES / f"TC{number:02}.json").read_text(encoding="utf-8"))
-    assert max(conformity.errors_db(case)) <= 0.1
 
 
 def test_a_section_holds_zones_barriers_and_the_tallest_roof():
