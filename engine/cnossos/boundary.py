@@ -1,4 +1,10 @@
-"""The attenuation of one path by ground, diffraction and reflection, in both conditions at once."""
+"""The attenuation of one path by ground, diffraction and reflection, in both conditions at once.
+
+Aboundary is Adif in the bands where diffraction applies, and Aground of the whole path in the others. For a term of
+A decibels, a `factor` is 10^(-A/10) and a `loss` is 10^(A/10). S and R are the source and the receiver, and S' and R'
+are their images in the mean planes before the first edge (`near`) and behind the last (`far`). Names that end in `h`
+and `f` belong to homogeneous and favourable conditions.
+"""
 
 import numpy as np
 
@@ -27,7 +33,7 @@ def _differences(
 ) -> tuple[float, float, float, float]:
     """Return the path differences S-R, S'-R, S-R' and S'-R' over the same edges."""
     if edges.first == 0:
-        return -1e3, -1e3, -1e3, -1e3
+        return -1e3, -1e3, -1e3, -1e3  # without an edge, Rayleigh's criterion must fail in every band
     source, receiver = path_point(profile, 0), path_point(profile, profile.vertices.size - 1)
     source_image, receiver_image = image(near, source, near.zs), image(far, receiver, far.zr)
     first, last, e = path_point(profile, edges.first), path_point(profile, edges.last), edges.between
@@ -43,8 +49,12 @@ def _differences(
 def _side(ground: Lanes, loss: Lanes, image_loss: Lanes, height: Lanes) -> tuple[Lanes, Lanes]:
     """Return 10^(-Delta_ground/10) on one side (equations 2.5.31 and 2.5.32), and where the image stands in.
 
-    It does so for a point below its mean plane. The method is silent where the logarithm's argument is not
-    positive, and the same rule is used there.
+    On the side of the source, and likewise with R' on the other, the law is::
+
+        Delta_ground = -20 lg(1 + (10^(-Aground/20) - 1) * 10^(-(Delta_dif(S', R) - Delta_dif(S, R))/20))
+
+    For a point below its mean plane, Delta_ground = Aground, and the image stands in for the point in the first term
+    of Adif. The method is silent where the logarithm's argument is not positive, and the same rule is used there.
     """
     amplitude = 1.0 + (sqrt(ground) - 1.0) * sqrt(loss / image_loss)
     replaced = (height < 0.0) | (amplitude <= 0.0)
@@ -55,7 +65,16 @@ def _side(ground: Lanes, loss: Lanes, image_loss: Lanes, height: Lanes) -> tuple
 def _over_edges(
     parameters: CnossosParameters, profile: PathProfile, h: Edges, f: Edges, curvature: float
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the diffraction and ground factors of equation 2.5.30, and the lanes in which they apply."""
+    """Return the diffraction and ground factors of equation 2.5.30, and the lanes in which they apply.
+
+    The law is::
+
+        Adif = min(Delta_dif(S, R), 25) + Delta_ground(S, O) + Delta_ground(O, R)
+
+    It applies in every band if the ray is blocked. Otherwise it applies where Rayleigh's criterion holds::
+
+        delta(S, R) > -lambda / 20  and  delta(S, R) > lambda / 4 - delta(S', R')
+    """
     end = profile.vertices.size - 1
     near_h, far_h = (
         fit_mean_plane(parameters.g, profile, 0, h.first),
@@ -85,7 +104,7 @@ def _over_edges(
 
 @kernel
 def whole_ground(parameters: CnossosParameters, profile: PathProfile) -> Lanes:
-    """Return the ground factor of a path taken as one stretch."""
+    """Return 10^(-Aground/10) of a whole path, over one mean plane."""
     whole = fit_mean_plane(parameters.g, profile, 0, profile.vertices.size - 1)
     return ground_energy_ratio(whole, whole, parameters.g[profile.vertices[0].ground])
 
@@ -94,7 +113,11 @@ def whole_ground(parameters: CnossosParameters, profile: PathProfile) -> Lanes:
 def _wall_factor(
     parameters: CnossosParameters, profile: PathProfile, hull_h: np.ndarray, hull_f: np.ndarray, curvature: float
 ) -> Lanes:
-    """Return the share that the walls reflect: absorption and retro-diffraction (equations 2.5.35 and 2.5.37)."""
+    """Return the share that the walls reflect: absorption and retro-diffraction (equations 2.5.35 and 2.5.37).
+
+    Each wall changes the level by 10 lg(1 - alpha) - Delta_retrodif. The second term is Delta_dif for delta' and
+    C'' = 1. It is infinite, and the factor 0, in a condition whose ray passes above the wall.
+    """
     factor = by_state(1.0, 1.0)
     for k in range(profile.mirrors.size):
         wall = profile.mirrors[k]
@@ -136,6 +159,10 @@ def path_factors(
 def lateral_factors(
     parameters: CnossosParameters, profile: PathProfile, delta: float, between: float
 ) -> tuple[Lanes, Lanes]:
-    """Return the diffraction and ground factors of a route round vertical edges (equations 2.5.33 and 2.5.34)."""
+    """Return the diffraction and ground factors of a route round vertical edges (equations 2.5.33 and 2.5.34).
+
+    The attenuation is Delta_dif + Aground, with no limit of 25 dB and no images. `delta` is the route's length minus
+    the direct distance, and `between` is its length from the first corner to the last.
+    """
     loss = diffraction_loss(wide_barrier_scale(by_state(between, between)), by_state(delta, delta))
     return 1.0 / loss, whole_ground(parameters, profile)
