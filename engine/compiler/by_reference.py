@@ -26,9 +26,9 @@ def borrow(fields: AnyTuple) -> AnyTuple:
 class Borrowed(types.Type):
     """A pointer to a named tuple."""
 
-    def __init__(self, pointee: Any) -> None:
-        self.pointee = pointee
-        super().__init__(f"Borrowed({pointee})")
+    def __init__(self, bundle: Any) -> None:
+        self.bundle = bundle
+        super().__init__(f"Borrowed({bundle})")
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:
@@ -39,7 +39,7 @@ class Borrowed(types.Type):
 @register_model(Borrowed)
 class _BorrowedModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Borrowed) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.pointee).get_value_type().as_pointer())
+        super().__init__(manager, kind, manager.lookup(kind.bundle).get_value_type().as_pointer())
 
 
 @type_callable(borrow)
@@ -53,7 +53,7 @@ def _lower_borrow(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _field_type(kind: Borrowed, name: str) -> Any:
-    field = kind.pointee[kind.pointee.fields.index(name)]
+    field = kind.bundle[kind.bundle.fields.index(name)]
     return Borrowed(field) if isinstance(field, types.BaseNamedTuple) else field
 
 
@@ -62,10 +62,10 @@ class _BorrowedAttributes(AttributeTemplate):
     key = Borrowed
 
     def generic_resolve(self, kind: Borrowed, name: str) -> Any:
-        return _field_type(kind, name) if name in kind.pointee.fields else None
+        return _field_type(kind, name) if name in kind.bundle.fields else None
 
 
 @lower_getattr_generic(Borrowed)
 def _read_field(context: Any, builder: Any, kind: Borrowed, pointer: Any, name: str) -> Any:
-    address = cgutils.gep_inbounds(builder, pointer, 0, kind.pointee.fields.index(name))
+    address = cgutils.gep_inbounds(builder, pointer, 0, kind.bundle.fields.index(name))
     return address if isinstance(_field_type(kind, name), Borrowed) else builder.load(address)
