@@ -18,7 +18,7 @@ _GRAVITY_M_S2, _BASE_K, _REFERENCE_PA, _KAPPA = 9.81, 300.0, 1e5, 2 / 7
 _EARTH = Geod(ellps="WGS84")
 
 
-class Frame(NamedTuple):
+class WrfFrame(NamedTuple):
     """One output time, and where it is kept."""
 
     utc: np.datetime64
@@ -26,7 +26,7 @@ class Frame(NamedTuple):
     step: int
 
 
-class Column(NamedTuple):
+class AirColumn(NamedTuple):
     """The air by ascending height above the model's ground, with NaN where a level lacks a quantity."""
 
     heights_m: np.ndarray
@@ -67,10 +67,10 @@ def _opened(path: Path) -> Iterator[Any]:
         ) from None
 
 
-def wrf_frames(path: Path) -> list[Frame]:
+def wrf_frames(path: Path) -> list[WrfFrame]:
     """Return the times in a file, or in the NetCDF files of a folder, in order."""
     require_file(path)
-    frames: dict[np.datetime64, Frame] = {}
+    frames: dict[np.datetime64, WrfFrame] = {}
     for file in filter(is_netcdf, sorted(path.iterdir())) if path.is_dir() else [path]:
         with _opened(file) as dataset:
             dataset["Times"].set_auto_chartostring(False)
@@ -82,7 +82,7 @@ def wrf_frames(path: Path) -> list[Frame]:
                         f"{file}: {utc} is also in {frames[utc].path.name}. Give the files of one domain and one run.",
                         code="repeated-time",
                     )
-                frames[utc] = Frame(utc, file, step)
+                frames[utc] = WrfFrame(utc, file, step)
     if not frames:
         raise InputError(f"{path}: there is no WRF output in it.", code="missing-file")
     return sorted(frames.values())
@@ -97,7 +97,7 @@ def _read(dataset: Any, name: str, step: int, *where: int | slice) -> np.ndarray
     return np.ma.filled(np.ma.asarray(variable[index], float), np.nan)
 
 
-def _nearest_cell(dataset: Any, frame: Frame, longitude: float, latitude: float) -> tuple[int, int, float, float]:
+def _nearest_cell(dataset: Any, frame: WrfFrame, longitude: float, latitude: float) -> tuple[int, int, float, float]:
     """Return the row and column of the site's cell, the distance to it, and the true bearing of its y axis."""
     lons, lats = (_read(dataset, name, frame.step) for name in ("XLONG", "XLAT"))
     east = ((lons - longitude + 180) % 360 - 180) * np.cos(np.radians(latitude))
@@ -119,7 +119,7 @@ def _nearest_cell(dataset: Any, frame: Frame, longitude: float, latitude: float)
     return row, column, distance, float(np.angle(heading)) if north > south else 0.0
 
 
-def read_column(frame: Frame, longitude: float, latitude: float) -> Column:
+def read_column(frame: WrfFrame, longitude: float, latitude: float) -> AirColumn:
     """Return the air over the cell nearest to a site, with winds turned from the model's axes to true north.
 
     The 2 m temperature and the 10 m wind are added where they lie below the lowest model level.
@@ -148,4 +148,4 @@ def read_column(frame: Frame, longitude: float, latitude: float) -> Column:
     near = np.array([t2 > 0, abs(u10) + abs(v10) > 0]) & (np.array([2, 10]) < heights[0])
     wind = np.append(np.array([np.nan, v10 + 1j * u10])[near], wind) * np.exp(1j * bearing)
     heights, kelvin = np.append(np.array([2, 10])[near], heights), np.append(np.array([t2, np.nan])[near], kelvin)
-    return Column(heights, kelvin, wind.imag, wind.real, float(vapour), float(pressure[0]), distance)
+    return AirColumn(heights, kelvin, wind.imag, wind.real, float(vapour), float(pressure[0]), distance)

@@ -57,7 +57,7 @@ def tiles_in(folder: Path) -> list[Path]:
     return sorted(tiles)
 
 
-class _Tile(NamedTuple):
+class _RasterTile(NamedTuple):
     path: Path
     bounds: BoundingBox
     nodata: float | None
@@ -67,14 +67,14 @@ class _Tile(NamedTuple):
     scaling: tuple[float, float, str]  # scale, offset and unit
 
 
-def _tile(path: Path) -> _Tile:
+def _tile(path: Path) -> _RasterTile:
     with open_raster(path, str(path)) as file:
         if file.transform.b or file.transform.d or file.transform.e > 0:
             raise InputError(
                 f"{path}: the tile is not north up. Merge the tiles into one GeoTIFF in your GIS.", code="rotated-tile"
             )
         scaling = file.scales[0], file.offsets[0], file.units[0] or ""
-        return _Tile(path, file.bounds, file.nodata, file.dtypes[0], file.crs, file.res, scaling)
+        return _RasterTile(path, file.bounds, file.nodata, file.dtypes[0], file.crs, file.res, scaling)
 
 
 def _add(parent: ElementTree.Element, tag: str, text: object = None, **attributes: object) -> ElementTree.Element:

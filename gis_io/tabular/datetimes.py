@@ -46,7 +46,7 @@ _SERIAL, _SERIAL_START = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?"), date(1899, 12, 3
 _ORDERS = ("DMY", "MDY", "YMD")
 
 
-class Stamps(NamedTuple):
+class TimeStamps(NamedTuple):
     """Times as they were written."""
 
     wall: np.ndarray  # datetime64, to the minute
@@ -101,7 +101,7 @@ def _likely_readings(texts: list[str], order: str | None) -> list[tuple[date | N
     return close if close and len(texts) > 12 else readings
 
 
-def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None, key: str) -> Stamps:
+def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None, key: str) -> TimeStamps:
     """Read time stamps. `places` names each for messages, and `order` is the `date_order` under `key`."""
     advice = 'Write it like "2023-01-31 14:00"'
     split = {text: _split(text) for text in set(texts)}
@@ -122,4 +122,4 @@ def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None,
                 f"{places[row]}: {texts[row]!r} {fault}. {advice}, or {choice}.", code="unclear-date-order"
             )
     days = dict(zip(distinct, np.array(first, "M8[m]"), strict=True))
-    return Stamps(np.array([days[text] for text in written]) + np.round(minutes).astype("m8[m]"), np.array(offsets))
+    return TimeStamps(np.array([days[text] for text in written]) + np.round(minutes).astype("m8[m]"), np.array(offsets))

@@ -23,7 +23,7 @@ _HEADER_WITHIN = 50  # lines
 _OTHER_FORMATS = (".xls", ".ods", ".dbf", ".shp", ".gpkg", ".parquet", ".numbers")
 
 
-class Table(NamedTuple):
+class RawTable(NamedTuple):
     """Cells as they were stored, indexed by their line or row number."""
 
     cells: pd.DataFrame
@@ -157,7 +157,7 @@ def _refuse_accents(path: Path, cells: pd.DataFrame) -> None:
 
 def read_table(
     path: Path, expected: Collection[str], *, encoding: str | None = None, sheet: str | None = None
-) -> Table:
+) -> RawTable:
     """Read a table whose header holds some of the `expected` names. Titles above it and empty rows are left out.
 
     If no names are expected, the first of the fullest rows is the header.
@@ -181,11 +181,11 @@ def read_table(
         raise InputError(f"{path}: the table is empty.", code="empty-table")
     cells, wanted = _below_header(path, rows, start), {name.casefold() for name in expected}
     if is_book:
-        return Table(cells.infer_objects(), None)
+        return RawTable(cells.infer_objects(), None)
     used = cells[[name for name in cells if name.casefold() in wanted]]
     if guessed:
         _refuse_accents(path, used)
-    return Table(cells, decimal_of(used))
+    return RawTable(cells, decimal_of(used))
 
 
 def decimal_of(cells: pd.DataFrame) -> str | None:

@@ -34,7 +34,7 @@ _SNIFFED_BYTES = 1 << 24
 _NO_CODE_PAGE = (0, 0x57)  # in byte 29 of a dBASE header
 
 
-class Address(NamedTuple):
+class LayerAddress(NamedTuple):
     """What to give GDAL to open one layer."""
 
     name: str | bytes  # a path, or the file's contents
@@ -119,11 +119,11 @@ def require_parts(path: Path, member: str) -> None:
             raise InputError(f"{path}: {name} is missing. Copy all the shapefile's parts.", code="missing-file")
 
 
-def _layers_at(name: str, member: str = "") -> dict[str, Address]:
-    return {layer: Address(name, layer, member) for layer, kind in pyogrio.list_layers(name) if kind is not None}
+def _layers_at(name: str, member: str = "") -> dict[str, LayerAddress]:
+    return {layer: LayerAddress(name, layer, member) for layer, kind in pyogrio.list_layers(name) if kind is not None}
 
 
-def _zipped_layers(path: Path) -> dict[str, Address]:
+def _zipped_layers(path: Path) -> dict[str, LayerAddress]:
     with zipfile.ZipFile(path) as archive:
         names = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
     members = [name for name in names if name.suffix.lower() in _ZIPPED_SUFFIXES]
@@ -134,19 +134,19 @@ def _zipped_layers(path: Path) -> dict[str, Address]:
         if member.suffix.lower() in (".gpkg", ".gdb"):
             found = _layers_at(inside, str(member))
         else:
-            found = {member.stem: Address(inside, None, str(member))}
+            found = {member.stem: LayerAddress(inside, None, str(member))}
         for name, address in found.items():
             layers[f"{member}/{name}" if name in layers or stems.count(member.stem) > 1 else name] = address
     return layers
 
 
-def list_layers(path: Path) -> dict[str, Address]:
+def list_layers(path: Path) -> dict[str, LayerAddress]:
     """Return the layers with geometry in a file, by name."""
     require_file(path)
     if path.suffix.lower() == ".shp":
-        return {path.stem: Address(gdal_path(path))}
+        return {path.stem: LayerAddress(gdal_path(path))}
     if path.suffix.lower() in (*PARQUET_SUFFIXES, *JSON_SUFFIXES, *TABLE_SUFFIXES):
-        return {path.stem: Address(str(path))}
+        return {path.stem: LayerAddress(str(path))}
     with reading(str(path)):
         return _zipped_layers(path) if path.suffix.lower() == ".zip" else _layers_at(gdal_path(path))
 

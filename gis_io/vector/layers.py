@@ -18,16 +18,12 @@ from pyproj.exceptions import CRSError
 
 from gis_io.crs import Bounds, overlapping
 from gis_io.errors import InputError, did_you_mean
-from gis_io.problems import Problems
-from gis_io.tabular.column_names import find_column
-from gis_io.tabular.fields import Fields, Schema
-from gis_io.tabular.read import read_table
 from gis_io.tabular.text import LEGACY_ENCODING, read_leniently, require_encoding, require_file
 from gis_io.vector.formats import (
     JSON_SUFFIXES,
     PARQUET_SUFFIXES,
     TABLE_SUFFIXES,
-    Address,
+    LayerAddress,
     check_json,
     json_for_gdal,
     list_layers,
@@ -35,38 +31,7 @@ from gis_io.vector.formats import (
     require_parts,
     shapefile_encoding,
 )
-
-_PAIRS = (("X", "Y"), ("EASTING", "NORTHING"), ("LON", "LAT"), ("LONGITUDE", "LATITUDE"))
-_WKT = ("WKT", "GEOMETRY", "THE_GEOM")
-GEOMETRY_COLUMNS = [*(name for pair in _PAIRS for name in pair), *_WKT]
-
-
-def read_point_table(path: Path, sheet: str | None, encoding: str | None, decimal: str | None) -> gpd.GeoDataFrame:
-    """Return a CSV or XLSX table as a layer with no CRS, indexed by line. A column Z goes into the points."""
-    table = read_table(path, GEOMETRY_COLUMNS, encoding=encoding, sheet=sheet)
-    present = list(table.cells.columns)
-    names = {name: column for name in (*GEOMETRY_COLUMNS, "Z") if (column := find_column(name, present, path.name))}
-    problems = Problems()
-    schema = Schema(path.name, "", present, names, problems, decimal=decimal or table.decimal or ".")
-    fields = Fields(schema, table.cells, np.full(len(table.cells), complex(np.nan)))
-    if wkt := next(filter(schema.has, _WKT), None):
-        used, shapes = [wkt], shapely.from_wkt(fields.text(wkt), on_invalid="ignore")
-        fields.report(
-            "error", "invalid-wkt", shapely.is_missing(shapes) & ~fields.empty(wkt), "this is not well-known text.", wkt
-        )
-    elif pair := next((pair for pair in _PAIRS if all(map(schema.has, pair))), None):
-        used = [*pair, "Z"] if schema.has("Z") else list(pair)
-        coordinates = np.column_stack([fields.number(name, -1e9, 1e9) for name in used])
-        shapes = np.where(np.isnan(coordinates[:, :2]).any(axis=1), np.array(None), shapely.points(coordinates))
-    else:
-        raise InputError(
-            f"{path}: a table needs the columns X and Y, or WKT. Its columns are: {', '.join(present)}.",
-            code="missing-column",
-        )
-    problems.raise_errors()
-    others = table.cells.drop(columns=[names[name] for name in used])
-    return gpd.GeoDataFrame(others, geometry=gpd.GeoSeries(shapes, index=others.index))
-
+from gis_io.vector.point_table import read_point_table
 
 #: Features read at a time. A larger layer is also read by window.
 CHUNK = 50_000
@@ -76,7 +41,7 @@ _READ_BY_ID = ("ESRI Shapefile", "GPKG", "OpenFileGDB")
 _JSON_CRS = re.compile(rb'"(crs|spatialReference|coordRefSys)"\s*:\s*[{"]')
 
 
-class Chunk(NamedTuple):
+class FeatureChunk(NamedTuple):
     """Some features of a layer."""
 
     table: pd.DataFrame  # indexed by feature id
@@ -84,7 +49,7 @@ class Chunk(NamedTuple):
     positions: np.ndarray  # in the layer, from 0
 
 
-def _chosen(path: Path, key: str, layer: str | None) -> Address:
+def _chosen(path: Path, key: str, layer: str | None) -> LayerAddress:
     layers = list_layers(path)
     names = ", ".join(layers)
     if not layers:
@@ -158,11 +123,11 @@ class VectorLayer:
             contents, guessed = json_for_gdal(path, encoding)
             self.crs_is_assumed = not _JSON_CRS.search(contents)
             try:
-                self._open_with_gdal(Address(contents), None)
+                self._open_with_gdal(LayerAddress(contents), None)
             except DataSourceError:
                 check_json(contents, path, None)
             check_json(contents, path, self.count)
-            self._address = Address("")  # the frame has it all
+            self._address = LayerAddress("")  # the frame has it all
         else:
             address = _chosen(path, key, layer)
             if (address.member or path.name).lower().endswith(".shp"):
@@ -172,7 +137,7 @@ class VectorLayer:
             self._open_with_gdal(address, encoding)
         self.guessed_encoding = LEGACY_ENCODING if guessed else None
 
-    def _open_with_gdal(self, address: Address, encoding: str | None) -> None:
+    def _open_with_gdal(self, address: LayerAddress, encoding: str | None) -> None:
         self._address, self._encoding = address, encoding
         info = pyogrio.read_info(address.name, layer=address.layer, encoding=encoding, force_feature_count=True)
         try:
@@ -224,7 +189,7 @@ class VectorLayer:
         """Yield the attributes and geometries of `numbered_chunks`, in the order of the file."""
         return ((chunk.table, chunk.geometries) for chunk in self.numbered_chunks(window))
 
-    def numbered_chunks(self, window: Bounds | None = None, *, by_place: bool = False) -> Iterator[Chunk]:
+    def numbered_chunks(self, window: Bounds | None = None, *, by_place: bool = False) -> Iterator[FeatureChunk]:
         """Yield the features that meet a window or have no place at all.
 
         They come in the order of the file or, `by_place`, with neighbours together.
@@ -239,7 +204,7 @@ class VectorLayer:
             part = rows[start : start + CHUNK]
             frame = self._read(fids=ids[part]) if self._frame is None else self._frame.iloc[part]
             table = pd.DataFrame(frame.drop(columns=frame.geometry.name))
-            yield Chunk(table, frame.geometry.to_numpy().astype(object), part)
+            yield FeatureChunk(table, frame.geometry.to_numpy().astype(object), part)
 
 
 def _in_strips(bounds: np.ndarray) -> np.ndarray:

@@ -11,14 +11,16 @@ from gis_io.output_folder import OutputFolder
 from gis_io.problems import Problems
 from gis_io.vector.geopackage import GeoPackage
 from gis_io.vector.problem_layer import write_problems
-from noisemap.checks.receivers import Counts, check_receivers
+from noisemap.checks.receivers import ReceiverCounts, check_receivers
 from noisemap.checks.settings import check_settings
 from noisemap.checks.sources import check_sources
 from noisemap.config.project import Project
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import BlockGrid
-from noisemap.weather.load import Climate, Place, climate_of, place_of
+from noisemap.weather.climate import Climate
+from noisemap.weather.load import climate_of
+from noisemap.weather.location import Location, location_of
 
 PROBLEMS_FILE = "input_problems.gpkg"
 
@@ -28,13 +30,13 @@ class Prepared(NamedTuple):
 
     blocks: BlockGrid
     climate: Climate
-    counts: Counts
+    counts: ReceiverCounts
 
 
-def _site(study: Study) -> Place | None:
+def _site(study: Study) -> Location | None:
     """Return the place on Earth of the middle of the sources."""
     west, south, east, north = study.segments.bounds or (np.nan,) * 4
-    return place_of(study.crs, (west + east) / 2, (south + north) / 2)
+    return location_of(study.crs, (west + east) / 2, (south + north) / 2)
 
 
 def inspect(project: Project, problems: Problems) -> tuple[Study | None, Prepared | None]:
@@ -82,6 +84,6 @@ def prepare(project: Project, folder: OutputFolder | None = None) -> Prepared:
     raise InputError.of(problems.fatal)
 
 
-def room_needed(counts: Counts) -> int:
+def room_needed(counts: ReceiverCounts) -> int:
     """Return a generous guess at the bytes that a run's tiles and files take."""
     return 4_000_000 + 400 * counts.total

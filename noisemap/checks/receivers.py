@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gis_io.errors import InputError
-from noisemap.checks.terrain import Coverage
+from noisemap.checks.terrain import TerrainCoverage
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import FACADE, GRID, POINT, Block, BlockGrid
 
 _SAMPLED_BLOCKS = 8
 
 
-class Counts(NamedTuple):
+class ReceiverCounts(NamedTuple):
     """How many receivers there are to compute."""
 
     grid: int
@@ -67,11 +67,11 @@ def _check_people_outside(blocks: BlockGrid) -> None:
         study.problems.add("warning", "people-outside-area", study.buildings_source, message)
 
 
-def check_receivers(blocks: BlockGrid) -> Counts:
+def check_receivers(blocks: BlockGrid) -> ReceiverCounts:
     """Go through the blocks, count the receivers, and check them against the other layers."""
     study, limit = blocks.study, blocks.study.project.limits.max_receivers
     _refuse_hopeless_grid(blocks, limit)
-    kinds, by_block, coverage, wanted = np.zeros(5, int), [], Coverage(study), 0
+    kinds, by_block, coverage, wanted = np.zeros(5, int), [], TerrainCoverage(study), 0
     for block in map(blocks.block, blocks.keys):
         kinds += np.bincount(block.points["kind"][block.to_solve], minlength=5)
         by_block.append(block.to_solve.size)
@@ -85,4 +85,4 @@ def check_receivers(blocks: BlockGrid) -> Counts:
     if not wanted and not study.problems.errors:
         message = "there are no receivers. Set receivers.grid_step or receivers.path, or give buildings."
         study.problems.add("error", "no-receivers", "", message)
-    return Counts(int(kinds[GRID]), int(kinds[POINT]), int(kinds[FACADE]), int(kinds.sum()), by_block)
+    return ReceiverCounts(int(kinds[GRID]), int(kinds[POINT]), int(kinds[FACADE]), int(kinds.sum()), by_block)

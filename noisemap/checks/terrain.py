@@ -7,7 +7,7 @@ import numpy as np
 
 from gis_io.crs import Bounds, enclosing, padded
 from noisemap.checks.findings import FeatureTotals
-from noisemap.inputs.elevation import Surface, lattice_over
+from noisemap.inputs.elevation import ElevationModel, lattice_over
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import Block, bounds_of
 
@@ -25,15 +25,15 @@ def _clipped(bounds: Bounds, limits: Bounds) -> Bounds:
     return west, south, east, north
 
 
-def _missed(surface: Surface, places: np.ndarray) -> np.ndarray:
+def _missed(terrain: ElevationModel, places: np.ndarray) -> np.ndarray:
     """Return which points lie beyond the data or deep in a hole. Many DEMs have a small hole under each building."""
-    holes, beyond = surface.coverage(places)
+    holes, beyond = terrain.coverage(places)
     around = places[holes, None] + np.outer(_NEAR_M, np.exp(0.25j * np.pi * np.arange(8))).ravel()
-    holes[holes] = np.logical_or(*surface.coverage(around.ravel())).reshape(around.shape).all(axis=1)
+    holes[holes] = np.logical_or(*terrain.coverage(around.ravel())).reshape(around.shape).all(axis=1)
     return holes | beyond
 
 
-class Coverage:
+class TerrainCoverage:
     """Collects the ground that sound crosses, square by square so that none counts twice."""
 
     def __init__(self, study: Study) -> None:
@@ -44,10 +44,10 @@ class Coverage:
     def add(self, block: Block) -> None:
         """Add the receivers of a block, and the ground between them and their sources."""
         study, places = self._study, block.points["place"][block.to_solve]
-        if study.surface.model is None or not places.size:
+        if study.terrain.model is None or not places.size:
             return
         self._receivers += places.size
-        self._missed += int(_missed(study.surface, places).sum())
+        self._missed += int(_missed(study.terrain, places).sum())
         reach = padded(bounds_of(places), study.project.propagation.max_distance)
         crossed = _clipped(enclosing(np.vstack([study.segments.window(reach)["bounds"], bounds_of(places)])), reach)
         west, south, east, north = (math.floor(value / _SQUARE_M) for value in crossed)
@@ -57,10 +57,10 @@ class Coverage:
 
     def _gaps(self) -> tuple[float, float, complex]:
         """Return the area of holes, the area beyond the edge, and a place in a hole."""
-        surface, holes_m2, beyond_m2, example = self._study.surface, 0.0, 0.0, 0j
+        terrain, holes_m2, beyond_m2, example = self._study.terrain, 0.0, 0.0, 0j
         for bounds in self._crossed.values():
-            lattice, cell_m2 = lattice_over(bounds, surface.cell_m / 2, _MOST_SAMPLES_A_SIDE)
-            holes, beyond = surface.coverage(lattice)
+            lattice, cell_m2 = lattice_over(bounds, terrain.cell_m / 2, _MOST_SAMPLES_A_SIDE)
+            holes, beyond = terrain.coverage(lattice)
             holes_m2 += holes.sum() * cell_m2
             beyond_m2 += beyond.sum() * cell_m2
             example = lattice[holes][0] if holes.any() else example
@@ -68,8 +68,8 @@ class Coverage:
 
     def report(self) -> None:
         """Warn of holes and of the extended edge, and refuse a terrain that misses most receivers."""
-        study, source, problems = self._study, self._study.surface.source, self._study.problems
-        if study.surface.model is None:
+        study, source, problems = self._study, self._study.terrain.source, self._study.problems
+        if study.terrain.model is None:
             return
         if self._missed > self._receivers / 2:
             advice = "Give a terrain that covers them, check its CRS, or set receivers.area."
@@ -90,6 +90,6 @@ class Coverage:
             problems.add("warning", "terrain-extended", source, message)
         off = FeatureTotals()
         for records in study.segments.by_cell():
-            off.add(records, ~study.surface.covers((records["segment"]["a"] + records["segment"]["b"]) / 2))
+            off.add(records, ~study.terrain.covers((records["segment"]["a"] + records["segment"]["b"]) / 2))
         message = f"the source runs off the terrain in {source}, whose edge was extended under it."
         off.warn(problems, "terrain-extended", message)

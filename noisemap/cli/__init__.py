@@ -10,7 +10,7 @@ import typer
 
 import noisemap
 from gis_io.errors import InputError
-from noisemap.cli import analysis, data, lifeline, mapping
+from noisemap.cli import analysis, data, mapping, stdin_watchdog
 from noisemap.cli.terminal import print_json
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -40,7 +40,7 @@ def _common(
     """Noise maps from GIS layers. Exit status: 0 done, 2 bad input, 1 anything else."""
     context.ensure_object(dict)["json_problems"] = json_problems
     if stop_with_stdin:
-        lifeline.stop_when_stdin_closes()
+        stdin_watchdog.stop_when_stdin_closes()
 
 
 for _command in (

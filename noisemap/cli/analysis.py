@@ -10,7 +10,17 @@ from typer import Option
 
 import noisemap
 from gis_io.errors import InputError
-from noisemap.cli.options import ProjectFile, Scheduler, Set, Show, Shown, Workers, finish, listening, overrides
+from noisemap.cli.options import (
+    ProgressOption,
+    ProgressStyle,
+    ProjectFile,
+    Scheduler,
+    Set,
+    Workers,
+    finish,
+    listening,
+    overrides,
+)
 from noisemap.cli.terminal import print_json
 
 _SHOWN = 10
@@ -71,7 +81,7 @@ def audit(
     set_: Set = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    progress: Shown = Show.bar,
+    progress: ProgressOption = ProgressStyle.bar,
 ) -> None:
     """Hold a finished engineering map against the wave solvers."""
     with listening(progress) as listener:
@@ -87,7 +97,7 @@ def audit(
             scheduler=scheduler,
             progress=listener,
         )
-    if progress != Show.json:
+    if progress != ProgressStyle.json:
         table = found.receivers.assign(**{"solved %": 100 * found.receivers["solved_share"]})
         print(table[_COLUMNS].round(1).to_string(index=False, na_rep="-"))
         print(f"\nThe difference is {found.summary['meaning']} {found.summary.get('note', '')}".rstrip())

@@ -8,7 +8,18 @@ import typer
 
 import noisemap
 from gis_io.errors import InputError
-from noisemap.cli.options import Out, ProjectFile, Scheduler, Set, Show, Shown, Workers, finish, listening, overrides
+from noisemap.cli.options import (
+    Out,
+    ProgressOption,
+    ProgressStyle,
+    ProjectFile,
+    Scheduler,
+    Set,
+    Workers,
+    finish,
+    listening,
+    overrides,
+)
 from noisemap.cli.terminal import print_json
 from noisemap.progress import duration
 
@@ -22,7 +33,7 @@ def run(
     attenuation: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep attenuation here, for runs that change only traffic.")
     ] = None,
-    progress: Shown = Show.bar,
+    progress: ProgressOption = ProgressStyle.bar,
 ) -> None:
     """Map a project."""
     with listening(progress) as listener:
@@ -72,7 +83,7 @@ def batch(
     set_: Set = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    progress: Shown = Show.bar,
+    progress: ProgressOption = ProgressStyle.bar,
 ) -> None:
     """Map many projects, or many scenarios of one."""
     from noisemap.workflows.batch import DONE, FAILED
@@ -81,7 +92,7 @@ def batch(
         summary = noisemap.batch(
             files, out, overrides=overrides(set_), workers=workers, scheduler=scheduler, progress=listener
         )
-    if progress != Show.json:
+    if progress != ProgressStyle.json:
         shown = summary.filter(
             ["name", "status", "people_lden_55", "people_lden_55_change", "people_lnight_50", "area_km2_lden_55"]
         )

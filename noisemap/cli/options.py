@@ -13,7 +13,7 @@ from noisemap.cli.terminal import print_json, progress_bar
 from noisemap.progress import Listener
 
 
-class Show(StrEnum):
+class ProgressStyle(StrEnum):
     """How to show progress."""
 
     bar = "bar"
@@ -30,7 +30,9 @@ Set = Annotated[
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Threads to use; by default one per core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Compute on this dask.distributed cluster.")]
-Shown = Annotated[Show, typer.Option("--progress", help="A bar, lines of JSON on standard output, or nothing.")]
+ProgressOption = Annotated[
+    ProgressStyle, typer.Option("--progress", help="A bar, lines of JSON on standard output, or nothing.")
+]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
@@ -40,21 +42,21 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 @contextmanager
-def listening(show: Show) -> Iterator[Listener | None]:
-    if show == Show.bar:
+def listening(show: ProgressStyle) -> Iterator[Listener | None]:
+    if show == ProgressStyle.bar:
         with progress_bar() as listener:
             yield listener
         return
     try:
-        yield print_json if show == Show.json else None
+        yield print_json if show == ProgressStyle.json else None
     except InputError as error:
-        if show == Show.json:
+        if show == ProgressStyle.json:
             print_json({"event": "error", "message": str(error)})
         raise
 
 
-def finish(show: Show, folder: Path) -> None:
-    if show == Show.json:
+def finish(show: ProgressStyle, folder: Path) -> None:
+    if show == ProgressStyle.json:
         print_json({"event": "result", "folder": str(folder.absolute())})
     else:
         print(f"Results are in {folder}")

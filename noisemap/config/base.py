@@ -34,7 +34,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", validate_assignment=True, allow_inf_nan=False)
 
 
-class Source(Settings):
+class FileSettings(Settings):
     """Anything read from a file. A bare path or data frame stands for its `path`."""
 
     path: Data = Field(
@@ -47,7 +47,7 @@ class Source(Settings):
         return {"path": value} if isinstance(value, str | Path) or hasattr(value, "geometry") else value
 
 
-class Records(Source):
+class Records(FileSettings):
     """Anything with columns."""
 
     columns: dict[str, str] = Field(

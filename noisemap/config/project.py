@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
 from gis_io.errors import did_you_mean
-from noisemap.config.base import CrsName, Layer, Records, Settings, Share, Source, locate
+from noisemap.config.base import CrsName, FileSettings, Layer, Records, Settings, Share, locate
 from noisemap.config.messages import explain_invalid
 from noisemap.config.reference import Reference
 from noisemap.config.weather import Weather
@@ -98,7 +98,7 @@ class Ground(Layer):
     default_g: Share = Field(default=0.0, description="The ground factor outside every zone.")
 
 
-class Terrain(Source):
+class Terrain(FileSettings):
     """A DEM, a folder of DEM tiles, or a layer of spot heights, contour lines or break lines."""
 
     layer: str | None = Field(default=None, description="The layer or sheet, in a file that holds several.")
@@ -274,7 +274,7 @@ class Project(Settings):
     def _has_sources(self) -> Self:
         if self.roads is None and not self.sources:
             raise ValueError("there is no source; add [roads] or [[sources]] with a path")
-        tables: dict[str, Source | None] = {
+        tables: dict[str, FileSettings | None] = {
             **{name: getattr(self, name) for name in ("roads", "buildings", "barriers", "terrain")},
             **{f"sources.{n}": table for n, table in enumerate(self.sources)},
             "roads.traffic": self.roads.traffic if self.roads else None,

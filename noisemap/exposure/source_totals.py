@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisemap.inputs.study import Group
+from noisemap.inputs.study import SourceGroup
 
 
 class SourceTotal(NamedTuple):
@@ -31,7 +31,7 @@ def _slug(name: str, taken: list[SourceTotal]) -> str:
     return unused_name(slug, [view.slug for view in taken], "_")
 
 
-def source_totals_of(groups: list[Group]) -> list[SourceTotal]:
+def source_totals_of(groups: list[SourceGroup]) -> list[SourceTotal]:
     """Return the total, then each group if there are several, then each kind that is neither of those.
 
     With one group, the total bears that group's name.

@@ -5,8 +5,8 @@ import shapely
 
 from gis_io.geometry import LINES, Segments, divided, segment_bounds, segments_of, simple_parts
 from gis_io.tabular.fields import Fields
-from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature, mean_by_feature
-from noisemap.inputs.reader import Estimates, OpenLayer, Reader
+from noisemap.inputs.heights import ON_GROUND_M, HeightReader, any_by_feature, mean_by_feature
+from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
 from noisemap.inputs.study import Study
 from noisemap.inputs.wall_materials import ALPHA_COLUMNS, DEVICE_COLUMNS, barrier_surfaces
 
@@ -17,8 +17,8 @@ _STEP_M, _TOP_TOLERANCE_M = 4.0, 0.05
 
 def read_barriers(opened: OpenLayer, reader: Reader, study: Study) -> None:
     """Add a layer of barriers to the study."""
-    schema, heights = reader.schema(opened, BARRIER_COLUMNS), Heights(opened, reader, usual_m=15, unheard_of_m=15)
-    estimates = Estimates(schema, "height", "Behind a barrier, each metre of it counts.")
+    schema, heights = reader.schema(opened, BARRIER_COLUMNS), HeightReader(opened, reader, usual_m=15, unheard_of_m=15)
+    estimates = EstimatedFeatures(schema, "height", "Behind a barrier, each metre of it counts.")
     for fields, geometries in reader.features(opened, schema, (LINES,), rims=True):
         rows = np.flatnonzero(~reader.stray_vertices(fields, geometries))
         if rows.size:
@@ -27,7 +27,7 @@ def read_barriers(opened: OpenLayer, reader: Reader, study: Study) -> None:
     estimates.report()
 
 
-def _add_barriers(fields: Fields, geometries: np.ndarray, heights: Heights, study: Study) -> None:
+def _add_barriers(fields: Fields, geometries: np.ndarray, heights: HeightReader, study: Study) -> None:
     lines, owners = simple_parts(geometries)
     drawn = segments_of(lines)
     feature = owners[drawn.line]
@@ -49,9 +49,9 @@ def _add_barriers(fields: Fields, geometries: np.ndarray, heights: Heights, stud
     study.barriers.add(records)
 
 
-def _tops(steps: Segments, feature: np.ndarray, fields: Fields, heights: Heights, study: Study) -> np.ndarray:
+def _tops(steps: Segments, feature: np.ndarray, fields: Fields, heights: HeightReader, study: Study) -> np.ndarray:
     """Return the elevation of the top at both ends of each step."""
-    row, ground = np.tile(feature, 2), study.surface.elevation(np.concatenate([steps.a, steps.b]))
+    row, ground = np.tile(feature, 2), study.terrain.elevation(np.concatenate([steps.a, steps.b]))
     lift = heights.lift(np.concatenate([steps.z_a, steps.z_b]), ground, row, fields)
     grounded = ~any_by_feature(lift > ON_GROUND_M, row, fields)
     height = heights.column(fields, mean_by_feature(ground, row, fields), 0.05, grounded)

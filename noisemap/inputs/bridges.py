@@ -5,7 +5,7 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from gis_io.geometry import Segments, segments_of
-from noisemap.inputs.elevation import Surface
+from noisemap.inputs.elevation import ElevationModel
 
 #: Ties a deck to the ground too weakly to bend it, so that a ring with no abutment has an elevation too.
 _FAINT_PULL = 1e-12
@@ -29,13 +29,13 @@ def _abutments(sides: Segments, ends: np.ndarray, count: int) -> np.ndarray:
     return grounded
 
 
-class Decks:
+class BridgeDecks:
     """Elevations along all the bridges of a layer: straight between abutments, however many features lie between."""
 
-    def __init__(self, lines: np.ndarray, surface: Surface) -> None:
+    def __init__(self, lines: np.ndarray, terrain: ElevationModel) -> None:
         sides = segments_of(lines)
         self._nodes, member = np.unique(_rounded(np.concatenate([sides.a, sides.b])), return_inverse=True)
-        self._z = surface.elevation(self._nodes)
+        self._z = terrain.elevation(self._nodes)
         ends, count = member.reshape(2, -1), len(self._nodes)
         free = np.flatnonzero(~_abutments(sides, ends, count))
         if not free.size:

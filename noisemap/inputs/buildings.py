@@ -11,11 +11,11 @@ from gis_io.spatial_store import SpatialStore
 from gis_io.tabular.fields import Fields
 from gis_io.tabular.numbers import METRES
 from noisemap.config.project import Buildings
-from noisemap.inputs.elevation import Surface
-from noisemap.inputs.footprints import settled
-from noisemap.inputs.heights import TALLEST_M, Heights
-from noisemap.inputs.population import Census, add_inhabited, homeless_of, read_counts
-from noisemap.inputs.reader import Estimates, OpenLayer, Reader
+from noisemap.inputs.elevation import ElevationModel
+from noisemap.inputs.footprints import mend_footprints
+from noisemap.inputs.heights import TALLEST_M, HeightReader
+from noisemap.inputs.population import Census, add_populated_buildings, read_counts, unplaced_residents
+from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
 from noisemap.inputs.study import BUILDING, RULES, USES, Study
 from noisemap.inputs.synonyms import USE_WORDS
 from noisemap.inputs.wall_materials import ALPHA_COLUMNS, facade_surfaces
@@ -32,24 +32,24 @@ def read_buildings(opened: OpenLayer, settings: Buildings, census: Census | None
         reader = replace(reader, window=enclosing(np.array([reader.window, census.bounds])))
     drawn, schema, homeless = SpatialStore(BUILDING), reader.schema(opened, BUILDING_COLUMNS), []
     study.buildings_source = schema.source
-    heights = Heights(opened, reader, usual_m=40, unheard_of_m=60)
-    estimates = Estimates(schema, "height", "Measured heights would screen and house people differently.")
+    heights = HeightReader(opened, reader, usual_m=40, unheard_of_m=60)
+    estimates = EstimatedFeatures(schema, "height", "Measured heights would screen and house people differently.")
     for fields, geometries in reader.features(opened, schema, (POLYGONS,), keep_skipped=True, by_place=True):
         usable = ~shapely.is_missing(geometries) & ~reader.stray_vertices(fields, geometries)
-        homeless += homeless_of(fields.take(np.flatnonzero(shapely.is_missing(geometries))))
+        homeless += unplaced_residents(fields.take(np.flatnonzero(shapely.is_missing(geometries))))
         fields, geometries = fields.take(np.flatnonzero(usable)), geometries[usable]
         if not len(fields):
             continue
         records = drawn.new(len(fields))
         records["row"], records["id"], records["place"] = fields.positions, fields.ids, fields.places
         records["footprint"], records["bounds"] = _flat(geometries), shapely.bounds(geometries)
-        _set_heights(records, geometries, fields, heights, settings, study.surface)
-        _check_for_surface_model(records, fields, study.surface)
+        _set_heights(records, geometries, fields, heights, settings, study.terrain)
+        _check_for_surface_model(records, fields, study.terrain)
         _set_uses(records, fields, study)
         estimates.count(fields)
         drawn.add(records)
     estimates.report()
-    add_inhabited(settled(drawn, schema.source, reader.problems), homeless, census, schema, study)
+    add_populated_buildings(mend_footprints(drawn, schema.source, reader.problems), homeless, census, schema, study)
 
 
 def _flat(geometries: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ def _set_uses(records: np.ndarray, fields: Fields, study: Study) -> None:
 
 
 def _stated_heights(
-    fields: Fields, base: np.ndarray, needed: np.ndarray, heights: Heights, floor_height: float
+    fields: Fields, base: np.ndarray, needed: np.ndarray, heights: HeightReader, floor_height: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the height by HEIGHT, else FLOORS, else their defaults; and the floors."""
     schema, own = fields.schema, fields.without_defaults()
@@ -109,11 +109,16 @@ def _stated_heights(
 
 
 def _set_heights(
-    records: np.ndarray, geometries: np.ndarray, fields: Fields, heights: Heights, settings: Buildings, surface: Surface
+    records: np.ndarray,
+    geometries: np.ndarray,
+    fields: Fields,
+    heights: HeightReader,
+    settings: Buildings,
+    terrain: ElevationModel,
 ) -> None:
     """Set the roof's elevation, its height above the lowest ground at the footprint's corners, and the floors."""
     corners, row = shapely.get_coordinates(geometries, include_z=True, return_index=True)
-    ground, starts = surface.elevation(as_complex(corners)), np.flatnonzero(np.diff(row, prepend=-1))
+    ground, starts = terrain.elevation(as_complex(corners)), np.flatnonzero(np.diff(row, prepend=-1))
     base = np.minimum.reduceat(ground, starts)
     lifts = heights.lift(corners[:, 2], ground, row, fields)
     lift = np.fmax.reduceat(lifts + (ground - base[row] if settings.z == "elevation" else 0), starts)
@@ -128,26 +133,26 @@ def _set_heights(
     records["floors"] = np.where(floors > 0, floors, height / settings.floor_height)
 
 
-def _humped(records: np.ndarray, surface: Surface) -> np.ndarray:
+def _humped(records: np.ndarray, terrain: ElevationModel) -> np.ndarray:
     """Return which buildings have the terrain rise under them by half their height or more."""
-    margin = 2 + surface.cell_m
+    margin = 2 + terrain.cell_m
     west, south, east, north = (records["bounds"] + np.array([-margin, -margin, margin, margin])).T
     x, y = records["place"].real, records["place"].imag
     one_side = [west + 1j * y, x + 1j * south, west + 1j * south, west + 1j * north]
     other_side = [east + 1j * y, x + 1j * north, east + 1j * north, east + 1j * south]
-    z = surface.elevation(np.concatenate([*one_side, *other_side, records["place"]])).reshape(9, -1)
+    z = terrain.elevation(np.concatenate([*one_side, *other_side, records["place"]])).reshape(9, -1)
     around = ((z[:4] + z[4:8]) / 2).min(axis=0)
     return z[8] - around > np.maximum(2.5, 0.5 * records["height"])
 
 
-def _check_for_surface_model(records: np.ndarray, fields: Fields, surface: Surface) -> None:
+def _check_for_surface_model(records: np.ndarray, fields: Fields, terrain: ElevationModel) -> None:
     """Warn if the terrain rises like a roof under many buildings."""
-    if surface.model is None or surface.cell_m > 15:
+    if terrain.model is None or terrain.cell_m > 15:
         return
     sample = records[:: max(1, len(records) // 100)]
-    if _humped(sample, surface).mean() > 0.25:
+    if _humped(sample, terrain).mean() > 0.25:
         message = (
-            f"the terrain in {surface.source} rises like a roof under the building. It looks like a surface model "
+            f"the terrain in {terrain.source} rises like a roof under the building. It looks like a surface model "
             "(DSM), which lifts receivers and buildings too high. Use a bare-earth model (DTM)."
         )
-        fields.report("warning", "surface-model", _humped(records, surface), message)
+        fields.report("warning", "surface-model", _humped(records, terrain), message)

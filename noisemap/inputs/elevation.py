@@ -11,7 +11,7 @@ from gis_io.raster.tin import Tin
 
 
 @dataclass
-class Surface:
+class ElevationModel:
     """Elevations in the working CRS. Without a model, the ground is flat at 0 m."""
 
     model: Dem | Tin | None = None

@@ -76,7 +76,7 @@ def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def settled(drawn: SpatialStore, source: str, problems: Problems) -> Iterator[np.ndarray]:
+def mend_footprints(drawn: SpatialStore, source: str, problems: Problems) -> Iterator[np.ndarray]:
     """Yield the buildings, group by group, with `solid` and `touches` set."""
     for records in drawn.by_cell():
         repairs = _settle(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)))

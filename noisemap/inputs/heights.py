@@ -27,7 +27,7 @@ def mean_by_feature(values: np.ndarray, owners: np.ndarray, fields: Fields) -> n
     return np.bincount(owners[known], values[known], len(fields)) / np.where(counts > 0, counts, np.nan)
 
 
-class Heights:
+class HeightReader:
     """Reads the Z and HEIGHT of one layer.
 
     Most features of its kind stay under `usual_m`, and a whole layer of them is never as high as `unheard_of_m`.
@@ -36,7 +36,7 @@ class Heights:
     def __init__(self, opened: OpenLayer, reader: Reader, *, usual_m: float, unheard_of_m: float) -> None:
         self._source, self._key, self._meaning = opened.layer.source, opened.key, opened.settings.z
         self._is_stated = "z" in opened.settings.model_fields_set
-        self._problems, self._surface = reader.problems, reader.surface
+        self._problems, self._terrain = reader.problems, reader.terrain
         self._usual_m, self._unheard_of_m = usual_m, unheard_of_m
         self._is_misdeclared = False
         crs = opened.crs(reader.crs)
@@ -73,13 +73,13 @@ class Heights:
                 )
             return
         advice = (
-            f'{"Check the" if self._surface.model else "Give a"} terrain, or set {self._key}.z to "height" or "ignore".'
+            f'{"Check the" if self._terrain.model else "Give a"} terrain, or set {self._key}.z to "height" or "ignore".'
         )
         if not -3 < lift < 8 * self._usual_m:
             self._note("error", "z-far-from-ground", f"{stated} {advice}")
         elif lift > self._usual_m:
             self._note("warning", "z-far-from-ground", f"{stated} {advice}")
-        elif self._surface.model is None and lift > ON_GROUND_M:
+        elif self._terrain.model is None and lift > ON_GROUND_M:
             self._note(
                 "warning",
                 "z-without-terrain",
@@ -94,7 +94,7 @@ class Heights:
         given = np.isfinite(z)
         if self._meaning == "ignore":
             off_ground = given & (np.abs(z) > ON_GROUND_M) & (np.abs(z - ground) > 1)
-            if off_ground.any() and self._surface.is_known and not self._is_stated:
+            if off_ground.any() and self._terrain.is_known and not self._is_stated:
                 advice = f'Set {self._key}.z to "height" or "elevation" to use it, or to "ignore".'
                 self._note("warning", "z-ignored", f"its Z is ignored, and it is laid on the ground. {advice}")
             return np.full(z.shape, np.nan)
@@ -105,9 +105,9 @@ class Heights:
                 f'{self._key}.z = "{self._meaning}" has no effect, since the layer has no Z.',
             )
             return np.full(z.shape, np.nan)
-        if self._surface.is_known:
+        if self._terrain.is_known:
             self._judge_z(z[given], ground[given])
-        if self._is_misdeclared or not self._surface.is_known:
+        if self._is_misdeclared or not self._terrain.is_known:
             return np.where(given, 2.0, np.nan)  # there will be no run, and this lets the other checks go on
         lift = z if self._meaning == "height" else z - ground
         absurd = np.abs(lift) > TALLEST_M
@@ -145,7 +145,7 @@ class Heights:
         is_foot = level < np.where(is_own, height / 2, np.minimum(height / 2, 1))
         slack = np.maximum(1, height / 4)
         unclear = is_own & (np.abs(level) > slack) & (np.abs(level - height) > slack)
-        if self._surface.is_known and not self._is_misdeclared:
+        if self._terrain.is_known and not self._is_misdeclared:
             message = "Z is neither on the ground nor HEIGHT above it, so"
             fields.report(
                 "warning", "z-height-conflict", unclear & is_foot, f"{message} HEIGHT is counted from Z.", "HEIGHT"

@@ -71,10 +71,10 @@ class _Loading:
         """Read the terrain and the layers."""
         region, project, study = self._place(), self._project, self._study
         if project.terrain:
-            self._reader.surface.is_known = False
+            self._reader.terrain.is_known = False
             with self._step("terrain"):
                 terrain = read_terrain(project.terrain, self._reader, region, project.limits.max_terrain_points)
-                study.surface = self._reader.surface = terrain
+                study.terrain = self._reader.terrain = terrain
         for key in list(self._layers):
             with self._step(key):
                 self._read(self._layers.pop(key))

@@ -21,7 +21,7 @@ def read_counts(fields: Fields) -> tuple[np.ndarray, np.ndarray]:
     return fields.number("POP", 0, 50_000), fields.number("DWELLINGS", 0, 20_000)
 
 
-def homeless_of(skipped: Fields) -> list[UnplacedResidents]:
+def unplaced_residents(skipped: Fields) -> list[UnplacedResidents]:
     """Return the people of footprints that had to be skipped."""
     people, dwellings = np.nan_to_num(read_counts(skipped))
     lived_in, placed = people + dwellings > 0, ~np.isnan(skipped.places)
@@ -152,7 +152,7 @@ def _completed(someone: UnplacedResidents, per_dwelling: float | None) -> Unplac
     )
 
 
-def add_inhabited(
+def add_populated_buildings(
     groups: Iterable[np.ndarray], homeless: list[UnplacedResidents], census: Census | None, schema: Schema, study: Study
 ) -> None:
     """Add settled buildings to the study, each with its people."""

@@ -15,7 +15,7 @@ from gis_io.problems import Problems
 from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells, match_columns
 from gis_io.vector.layers import VectorLayer
 from noisemap.config.project import Layer
-from noisemap.inputs.elevation import Surface
+from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.synonyms import SYNONYMS
 
 Item = TypeVar("Item", bound=Hashable)
@@ -75,7 +75,7 @@ class Reader:
 
     crs: CRS
     problems: Problems
-    surface: Surface = field(default_factory=Surface)
+    terrain: ElevationModel = field(default_factory=ElevationModel)
     window: Bounds | None = None  # features outside it can affect nothing
     longest_segment_m: float = np.inf
 
@@ -173,7 +173,7 @@ class Reader:
         return stray
 
 
-class Estimates:
+class EstimatedFeatures:
     """Counts the features that the column ESTIMATED marks, so that the results can say so."""
 
     def __init__(self, schema: Schema, subject: str, advice: str) -> None:

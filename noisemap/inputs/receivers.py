@@ -7,10 +7,10 @@ import shapely
 from gis_io.geometry import POINTS, POLYGONS, as_complex, simple_parts
 from gis_io.tabular.fields import Fields
 from noisemap.config.project import Receivers
-from noisemap.inputs.elevation import Surface
-from noisemap.inputs.heights import Heights, any_by_feature, mean_by_feature
+from noisemap.inputs.elevation import ElevationModel
+from noisemap.inputs.heights import HeightReader, any_by_feature, mean_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader, Registry
-from noisemap.inputs.study import Districts, Points
+from noisemap.inputs.study import Districts, PointReceivers
 
 RECEIVER_COLUMNS = ["HEIGHT"]
 DISTRICT_COLUMNS = ["NAME"]
@@ -18,18 +18,18 @@ DISTRICT_COLUMNS = ["NAME"]
 _LOWEST_M = 0.01
 
 
-def read_points(opened: OpenLayer, settings: Receivers, reader: Reader) -> Points:
+def read_points(opened: OpenLayer, settings: Receivers, reader: Reader) -> PointReceivers:
     """Return the user's receivers. A skipped feature keeps its row, and a multi-point gets one for each part."""
     schema = reader.schema(opened, RECEIVER_COLUMNS)
-    heights = Heights(opened, reader, usual_m=40, unheard_of_m=150)
+    heights = HeightReader(opened, reader, usual_m=40, unheard_of_m=150)
     parts = [
-        _points(fields, geometries, heights, reader.surface)
+        _points(fields, geometries, heights, reader.terrain)
         for fields, geometries in reader.features(opened, schema, (POINTS,), whole=True, keep_skipped=True)
     ]
     if not parts:
-        return Points(schema.source, pd.DataFrame(), np.empty(0, complex), np.empty(0))
+        return PointReceivers(schema.source, pd.DataFrame(), np.empty(0, complex), np.empty(0))
     tables, places, tops = zip(*parts, strict=True)
-    return Points(
+    return PointReceivers(
         schema.source,
         pd.concat(tables),
         np.concatenate(places),
@@ -38,14 +38,14 @@ def read_points(opened: OpenLayer, settings: Receivers, reader: Reader) -> Point
 
 
 def _points(
-    fields: Fields, geometries: np.ndarray, heights: Heights, surface: Surface
+    fields: Fields, geometries: np.ndarray, heights: HeightReader, terrain: ElevationModel
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """Return the attributes, place and height of each point."""
     nowhere = shapely.Point(np.nan, np.nan, np.nan)
     parts, row = simple_parts(np.where(shapely.is_missing(geometries), nowhere, geometries))
     coordinates = shapely.get_coordinates(parts, include_z=True)
     places, ground = as_complex(coordinates), np.zeros(len(parts))
-    ground[~np.isnan(places)] = surface.elevation(places[~np.isnan(places)])
+    ground[~np.isnan(places)] = terrain.elevation(places[~np.isnan(places)])
     lift = heights.lift(coordinates[:, 2], ground, row, fields)
     top = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), _LOWEST_M), row, fields)
     message = 'Z puts the receiver on or under the ground. Correct it, or set receivers.z = "ignore".'

@@ -14,7 +14,7 @@ from engine.section import Top
 from gis_io.problems import Problems
 from gis_io.spatial_store import SpatialStore, store_record_type
 from noisemap.config.project import Project
-from noisemap.inputs.elevation import Surface
+from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.reader import Registry
 
 USES = ("residential", "school", "hospital", "other")
@@ -63,7 +63,7 @@ class WallKind(NamedTuple):
     top: Top | None = None
 
 
-class Group(NamedTuple):
+class SourceGroup(NamedTuple):
     """Sources whose levels are reported together."""
 
     name: str
@@ -78,7 +78,7 @@ class UnplacedResidents(NamedTuple):
     dwellings: float
 
 
-class Points(NamedTuple):
+class PointReceivers(NamedTuple):
     """The user's own receivers, in input order."""
 
     source: str
@@ -102,19 +102,19 @@ class Study:
     project: Project
     crs: CRS
     problems: Problems
-    surface: Surface = field(default_factory=Surface)
+    terrain: ElevationModel = field(default_factory=ElevationModel)
     segments: SpatialStore = field(default_factory=lambda: SpatialStore(SEGMENT_RECORD))
     buildings: SpatialStore = field(default_factory=lambda: SpatialStore(BUILDING))
     barriers: SpatialStore = field(default_factory=lambda: SpatialStore(BARRIER))
     zones: SpatialStore = field(default_factory=lambda: SpatialStore(ZONE))
     grounds: Registry[GroundKind] = field(default_factory=lambda: Registry(GroundKind(0.0, DelanyBazley(HARD_SIGMA))))
     walls: Registry[WallKind] = field(default_factory=Registry)
-    groups: Registry[Group] = field(default_factory=Registry)
+    groups: Registry[SourceGroup] = field(default_factory=Registry)
     #: Each is [periods, thirds], flattened: how the engines that work in thirds spread each octave's power.
     shapes: Registry[tuple[float, ...]] = field(default_factory=Registry)
     patterns: list[np.ndarray] = field(default_factory=list)
     area: object = None  # a polygon, if the project gives one
-    points: Points | None = None
+    points: PointReceivers | None = None
     districts: Districts | None = None
     buildings_source: str = ""
     unplaced: list[UnplacedResidents] = field(default_factory=list)

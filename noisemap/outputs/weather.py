@@ -18,7 +18,7 @@ from gis_io.tabular.write import write_csv
 from noisemap.config.project import Project
 from noisemap.indicators import INDICATORS
 from noisemap.weather.climate import PERIOD_NAMES, Climate, Winds
-from noisemap.weather.site import BEARINGS_DEG, nearest_direction
+from noisemap.weather.location import BEARINGS_DEG, nearest_direction
 
 _COLOURS = ("#E69F00", "#CC79A7", "#0B3C6F")
 _SPEED_EDGES, _SPEED_LABELS = (1, 3, 6, 10), ("1-3", "3-6", "6-10", "over 10")

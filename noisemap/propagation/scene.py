@@ -55,7 +55,7 @@ def _index(
 
 
 def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
-    model = study.surface.model
+    model = study.terrain.model
     raster, triangles = (
         ElevationRaster(np.zeros((2, 2), np.float32), -1e10, -1e10, 2e10, 2e10, 0, 0),
         np.zeros(0, TRIANGLE),
@@ -64,7 +64,7 @@ def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
         columns, rows = model.nodes_over(bounds)
         if len(columns) * len(rows) > study.project.limits.max_terrain_cells:
             raise InputError(
-                f"{study.surface.source}: {len(columns) * len(rows):,} cells lie within reach of one block. Raise "
+                f"{study.terrain.source}: {len(columns) * len(rows):,} cells lie within reach of one block. Raise "
                 "terrain.resolution or limits.max_terrain_cells, or lower propagation.max_distance."
             )
         raster = ElevationRaster(
@@ -77,7 +77,7 @@ def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
     corners = triangles["corners"]
     faces = build_index(grid, np.arange(len(corners)), *corners.T)
     creases = build_index(grid, np.arange(corners.size), corners.ravel(), np.roll(corners, -1, axis=1).ravel())
-    return TerrainArrays(raster, triangles, faces, creases, float(study.surface.tolerance_m))
+    return TerrainArrays(raster, triangles, faces, creases, float(study.terrain.tolerance_m))
 
 
 def _edges(

@@ -66,7 +66,7 @@ class _Running(NamedTuple):
 
 def window_for(study: Study, points: np.ndarray) -> tuple[Window, ReceiverArrays]:
     """Return the scene within reach of some receivers, and the receivers placed in it."""
-    step = study.surface.model.dx if isinstance(study.surface.model, Dem) else 0.0
+    step = study.terrain.model.dx if isinstance(study.terrain.model, Dem) else 0.0
     window = flatten(study, padded(bounds_of(points["place"]), halo_m(study.project.propagation.max_distance, step)))
     return window, place_receivers(window, points["place"], points["z"], points["facade"])
 

@@ -181,7 +181,7 @@ class BlockGrid:
         )[0]
         points["reached"] = nearest < math.inf
         points["z"] = points["height"]
-        points["z"][points["reached"]] += study.surface.elevation(places[points["reached"]])
+        points["z"][points["reached"]] += study.terrain.elevation(places[points["reached"]])
         near = study.buildings.window(around)
         tested = np.flatnonzero(np.isin(points["kind"], (GRID, POINT, QUIET)))
         shapes = np.concatenate([near["footprint"], np.where(near["touches"], near["solid"], np.array(None))])

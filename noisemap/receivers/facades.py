@@ -15,7 +15,7 @@ _SLACK_M = 0.005
 _CLEARANCE_M = 0.5
 
 
-class Facades(NamedTuple):
+class FacadePoints(NamedTuple):
     """Points on walls."""
 
     foot: np.ndarray  # on the wall
@@ -23,12 +23,12 @@ class Facades(NamedTuple):
     length: np.ndarray  # of the facade that each stands for
     building: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Facades":
+    def take(self, rows: np.ndarray) -> "FacadePoints":
         """Return some of the points."""
-        return Facades(*(values[rows] for values in self))
+        return FacadePoints(*(values[rows] for values in self))
 
 
-def _on_walls(sides: Segments, first: np.ndarray, along: np.ndarray, length: np.ndarray) -> Facades:
+def _on_walls(sides: Segments, first: np.ndarray, along: np.ndarray, length: np.ndarray) -> FacadePoints:
     """Return the points that lie `along` metres on from the start of the sides numbered `first`."""
     ends = np.cumsum(np.abs(sides.b - sides.a))
     starts = ends - np.abs(sides.b - sides.a)
@@ -39,10 +39,10 @@ def _on_walls(sides: Segments, first: np.ndarray, along: np.ndarray, length: np.
     # In front of an inner corner lies the next wall, so a point keeps clear of corners.
     margin = np.minimum(STAND_OFF_M, size / 2)
     foot = sides.a[side] + heading * on_side.clip(margin, size - margin)
-    return Facades(foot, -1j * heading, length, sides.line[side])
+    return FacadePoints(foot, -1j * heading, length, sides.line[side])
 
 
-def _regular(footprints: np.ndarray) -> Facades:
+def _regular(footprints: np.ndarray) -> FacadePoints:
     """Cut walls, and runs of short walls over 5 m in all, into equal parts of at most 5 m."""
     rings, owners = rings_of(footprints)
     sides = segments_of(rings)
@@ -62,7 +62,7 @@ def _regular(footprints: np.ndarray) -> Facades:
     return _on_walls(sides, first[run], (part + 0.5) * length[run] / counts[run], length[run] / counts[run])
 
 
-def _fixed(footprints: np.ndarray) -> Facades:
+def _fixed(footprints: np.ndarray) -> FacadePoints:
     """Cut each wall every 5 m from its start, with a point in the middle of each part and of the remainder."""
     sides = outlines(footprints)
     length = np.abs(sides.b - sides.a)
@@ -71,21 +71,21 @@ def _fixed(footprints: np.ndarray) -> Facades:
     return _on_walls(sides, side, part * _SPACING_M + size / 2, size)
 
 
-def _outdoors(points: Facades, obstacles: np.ndarray) -> Facades:
+def _outdoors(points: FacadePoints, obstacles: np.ndarray) -> FacadePoints:
     free = np.ones(len(points.foot), bool)
     for reach in (STAND_OFF_M, _CLEARANCE_M):
         free[containing_polygons(obstacles, points.foot + reach * points.outwards)[0]] = False
     return points.take(free)
 
 
-def facade_points(footprints: np.ndarray, obstacles: np.ndarray, spacing: str) -> Facades:
+def facade_points(footprints: np.ndarray, obstacles: np.ndarray, spacing: str) -> FacadePoints:
     """Return the receivers of some buildings, given every footprint near them, their own included.
 
     Courtyards get receivers, and party walls none. A building left with none gets one on its longest free wall,
     and one with no free wall gets the nearest of its neighbours'.
     """
     if not len(footprints):
-        return Facades(np.empty(0, complex), np.empty(0, complex), np.empty(0), np.empty(0, int))
+        return FacadePoints(np.empty(0, complex), np.empty(0, complex), np.empty(0), np.empty(0, int))
     straight = shapely.simplify(footprints, 0.01)
     parts = [_outdoors((_regular if spacing == "regular" else _fixed)(straight), obstacles)]
     lacking = np.setdiff1d(np.arange(len(footprints)), parts[0].building)
@@ -100,5 +100,5 @@ def facade_points(footprints: np.ndarray, obstacles: np.ndarray, spacing: str) -
         nearest = shapely.STRtree(shapely.points(others.foot.real, others.foot.imag))
         needy, chosen = nearest.query_nearest(footprints[lacking], all_matches=False)
         parts.append(others.take(chosen)._replace(building=lacking[needy]))
-    points = Facades(*map(np.concatenate, zip(*parts, strict=True)))
+    points = FacadePoints(*map(np.concatenate, zip(*parts, strict=True)))
     return points.take(np.argsort(points.building, kind="stable"))

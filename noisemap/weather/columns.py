@@ -136,7 +136,7 @@ _PATTERNS = {
 }
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     """What the header of a column says."""
 
     column: str
@@ -160,11 +160,11 @@ def stated_unit(column: str, name: str) -> str:
     return next((word for word in last if word in (QUANTITIES[name].units or ("utc", "gmt"))), "")
 
 
-def recognise(column: str) -> Heading | None:
+def recognise(column: str) -> ColumnHeading | None:
     """Return what a header such as "wind_speed_10m (km/h)" means, if anything."""
     bare = squeezed(_BRACKETS.sub(lambda note: note[1] if re.fullmatch(r"[\d.]+ ?m", note[1]) else "", column))
     for name, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(bare.replace("/", "") if name in TIME_PARTS else bare):
             unit, rank = stated_unit(column, name) or match[3] or "", QUANTITIES[name].aliases.index(match[1])
-            return Heading(column, name, float(match[2]) if match[2] else None, unit, rank)
+            return ColumnHeading(column, name, float(match[2]) if match[2] else None, unit, rank)
     return None

@@ -7,14 +7,13 @@ from gis_io.problems import Problems
 from noisemap.config.project import Project
 from noisemap.config.weather import SOURCES, Weather
 from noisemap.weather.climate import Climate
+from noisemap.weather.location import Location, true_bearings
 from noisemap.weather.mast import from_mast
 from noisemap.weather.prescribed import from_classes, from_shares
 from noisemap.weather.profiles import from_profiles
-from noisemap.weather.site import Place, Site, place_of, true_bearings
+from noisemap.weather.site import WeatherSite
 from noisemap.weather.station import from_observations
 from noisemap.weather.wind_rose import from_rose
-
-__all__ = ["Climate", "Place", "climate_of", "place_of"]
 
 #: Rolling noise changes by 0.08 dB per degree, so a smaller difference is not worth a warning.
 _SAME_TEMPERATURE_K = 0.5
@@ -24,15 +23,15 @@ _WITHOUT_TURBULENCE = {
 }
 
 
-def _given_place(weather: Weather) -> Place | None:
+def _given_place(weather: Weather) -> Location | None:
     if weather.longitude is None and weather.latitude is None:
         return None
     if weather.longitude is None or weather.latitude is None:
         raise InputError("weather: give both latitude and longitude, or neither.", code="missing-location")
-    return Place(weather.longitude, weather.latitude)
+    return Location(weather.longitude, weather.latitude)
 
 
-def _warn_of_idle(site: Site, source: str, *, georeferenced: bool) -> None:
+def _warn_of_idle(site: WeatherSite, source: str, *, georeferenced: bool) -> None:
     """Point out settings that have no effect."""
     project, weather = site.project, site.project.weather
     timeless = source in ("favourable", "classes") and "it serves observations, a rose, a mast or profiles"
@@ -59,7 +58,7 @@ def _warn_of_idle(site: Site, source: str, *, georeferenced: bool) -> None:
         )
 
 
-def _from_source(site: Site) -> Climate:
+def _from_source(site: WeatherSite) -> Climate:
     weather = site.project.weather
     if weather.classes:
         return from_classes(weather.classes, true_bearings(site.place))
@@ -74,7 +73,7 @@ def _from_source(site: Site) -> Climate:
     return from_shares(weather, true_bearings(site.place))
 
 
-def _air(site: Site, source: str, name: str, measured: float) -> float:
+def _air(site: WeatherSite, source: str, name: str, measured: float) -> float:
     """Return the user's temperature or humidity, or else that of the records, or else the default."""
     weather = site.project.weather
     if name not in weather.model_fields_set and source in ("observations", "mast", "profiles"):
@@ -88,7 +87,7 @@ def _air(site: Site, source: str, name: str, measured: float) -> float:
     return getattr(weather, name)
 
 
-def _warn_of_emission(site: Site, temperature_c: float) -> None:
+def _warn_of_emission(site: WeatherSite, temperature_c: float) -> None:
     project = site.project
     apart = abs(temperature_c - project.weather.temperature) > _SAME_TEMPERATURE_K
     if apart and project.roads and project.emission.temperature is None:
@@ -103,14 +102,14 @@ def _warn_of_emission(site: Site, temperature_c: float) -> None:
 def climate_of(
     project: Project, place: tuple[float, float, float] | None = None, problems: Problems | None = None
 ) -> Climate:
-    """Return the climate that the settings describe. `place` comes from `place_of`, and is None in a local CRS.
+    """Return the climate that the settings describe. `place` comes from `location_of`, and is None in a local CRS.
 
     Doubts, settings with no effect and conflicting settings go to `problems`; without it a conflict is raised.
     Raises `InputError` for weather that cannot be read.
     """
     weather = project.weather
-    site = Site(
-        project, Place(*place) if place else _given_place(weather), Problems() if problems is None else problems
+    site = WeatherSite(
+        project, Location(*place) if place else _given_place(weather), Problems() if problems is None else problems
     )
     source, *others = [name for name in SOURCES if getattr(weather, name) is not None] or ["favourable"]
     if others:

@@ -7,14 +7,15 @@ from engine.meteo.profile_fit import along, fit_log_linear
 from gis_io.errors import InputError
 from noisemap.config.weather import Series
 from noisemap.weather.climate import PERIOD_NAMES, Climate
-from noisemap.weather.series import centred, sample_of
-from noisemap.weather.site import Site, true_bearings
+from noisemap.weather.location import true_bearings
+from noisemap.weather.series import centred, weigh_records
+from noisemap.weather.site import WeatherSite
 from noisemap.weather.soundings import read_soundings, what_is_lacking, winds_at_10_m
 
 _RECORDS_AT_A_TIME = 500
 
 
-def from_mast(settings: Series, site: Site) -> Climate:
+def from_mast(settings: Series, site: WeatherSite) -> Climate:
     """Fit a and b to every record, and sort it into its class for every direction of travel."""
     measured = read_soundings(settings, "weather.mast", site)
     if measured.moments is None:
@@ -24,7 +25,7 @@ def from_mast(settings: Series, site: Site) -> Climate:
             code="missing-column",
         )
     moments = centred(measured.moments, settings.stamps)
-    usable, sample = sample_of(moments, what_is_lacking(measured.soundings), site, measured.source)
+    usable, sample = weigh_records(moments, what_is_lacking(measured.soundings), site, measured.source)
     soundings, bearings = measured.soundings.take(usable), true_bearings(site.place)
     thermal, wind = fit_log_linear(soundings)
     tally = ClassHistogram(bearings.size, len(PERIOD_NAMES))

@@ -8,7 +8,7 @@ from engine.meteo.classes import is_favourable
 from gis_io.errors import InputError
 from noisemap.config.weather import Weather, WeatherClass
 from noisemap.weather.climate import PERIOD_NAMES, Climate
-from noisemap.weather.site import nearest_direction
+from noisemap.weather.location import nearest_direction
 
 _STILL, _FAVOURABLE = (0.0, 0.0, 0.0, 0.0), (0.4, 0.04, 0.4, 0.04)
 

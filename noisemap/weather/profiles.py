@@ -13,9 +13,10 @@ from gis_io.tabular.datetimes import parse_stamps
 from noisemap.config.weather import Profiles
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.weather.climate import PERIOD_NAMES, Climate
+from noisemap.weather.location import nearest_direction, true_bearings
 from noisemap.weather.series import mean_over, shown
-from noisemap.weather.site import Site, minutes, nearest_direction, true_bearings
-from noisemap.weather.soundings import Measured, read_frames, read_soundings, what_is_lacking, winds_at_10_m
+from noisemap.weather.site import WeatherSite, minutes
+from noisemap.weather.soundings import SoundingSeries, read_frames, read_soundings, what_is_lacking, winds_at_10_m
 
 _KEY = "weather.profiles"
 #: Each hour is one more class on every path.
@@ -55,7 +56,7 @@ def _choose(settings: Profiles, wall: np.ndarray, utc: np.ndarray | None, source
     return chosen
 
 
-def _from_wrf(settings: Profiles, site: Site) -> Measured:
+def _from_wrf(settings: Profiles, site: WeatherSite) -> SoundingSeries:
     for name in sorted(settings.model_fields_set - {"path", "hours", "sectors", "date_order"}):
         site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since WRF output has a fixed layout, in UTC.")
     frames, source = wrf_frames(settings.path), str(settings.path)
@@ -63,7 +64,7 @@ def _from_wrf(settings: Profiles, site: Site) -> Measured:
     return read_frames([frames[n] for n in np.flatnonzero(_choose(settings, utc, utc, source))], source, _KEY, site)
 
 
-def _from_table(settings: Profiles, site: Site) -> Measured:
+def _from_table(settings: Profiles, site: WeatherSite) -> SoundingSeries:
     measured = read_soundings(settings, _KEY, site)
     if measured.stamps is None or measured.moments is None:
         if settings.hours:
@@ -81,7 +82,7 @@ def _from_table(settings: Profiles, site: Site) -> Measured:
     )
 
 
-def _require_complete(measured: Measured) -> None:
+def _require_complete(measured: SoundingSeries) -> None:
     for what, lacking in what_is_lacking(measured.soundings).items():
         if lacking.any():
             when = f" of {shown(measured.moments.local[lacking][0])}" if measured.moments else ""
@@ -110,7 +111,7 @@ def _misfit_m_s(table: SpeedTable, a: float, b: float) -> float:
     return float(np.std(table.speed(heights) - LogLinear(a, b).speed(heights)))
 
 
-def from_profiles(settings: Profiles, site: Site) -> Climate:
+def from_profiles(settings: Profiles, site: WeatherSite) -> Climate:
     """Make one class of each hour in each sector. A period takes the hours that fall in it, or else all of them."""
     is_wrf = isinstance(settings.path, Path) and (settings.path.is_dir() or is_netcdf(settings.path))
     measured = (_from_wrf if is_wrf else _from_table)(settings, site)

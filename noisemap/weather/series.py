@@ -8,7 +8,7 @@ import pandas as pd
 
 from gis_io.errors import InputError
 from noisemap.weather.climate import PERIOD_NAMES
-from noisemap.weather.site import HOUR, Moments, Site
+from noisemap.weather.site import HOUR, RecordTimes, WeatherSite
 
 #: More repeated times than this share cannot come from the end of summer time or from corrected reports.
 _MOST_REPEATED = 0.05
@@ -20,7 +20,7 @@ def mean_over(values: np.ndarray, time: np.ndarray) -> float:
     return float(np.average(values[known], weights=time[known])) if known.any() else np.nan
 
 
-class Sample(NamedTuple):
+class WeightedRecords(NamedTuple):
     """The usable records of a series."""
 
     periods: np.ndarray
@@ -42,7 +42,7 @@ def repeats(*columns: np.ndarray) -> np.ndarray:
     return pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
 
 
-def check_repeats(repeated: np.ndarray, moments: Moments, site: Site, source: str) -> None:
+def check_repeats(repeated: np.ndarray, moments: RecordTimes, site: WeatherSite, source: str) -> None:
     """Name rows that are for the same time as an earlier one, and refuse a table that has many."""
     if repeated.any():
         fault = f"{repeated.sum():,} rows repeat the time of another, the first at {shown(moments.local[repeated][0])}"
@@ -53,14 +53,14 @@ def check_repeats(repeated: np.ndarray, moments: Moments, site: Site, source: st
         site.warn("repeated-time", source, f"{fault}. They share its weight.")
 
 
-def centred(moments: Moments, stamps: str) -> Moments:
+def centred(moments: RecordTimes, stamps: str) -> RecordTimes:
     """Move the stamps of means from the start or the end of their interval to its middle."""
     steps = np.diff(np.unique(moments.utc))
     half = np.median(steps if steps.size else [HOUR]) // 2 * {"instant": 0, "start": 1, "end": -1}[stamps]
-    return Moments(moments.utc + half, moments.local + half, moments.zone)
+    return RecordTimes(moments.utc + half, moments.local + half, moments.zone)
 
 
-def _gaps_h(moments: Moments, usable: np.ndarray) -> np.ndarray:
+def _gaps_h(moments: RecordTimes, usable: np.ndarray) -> np.ndarray:
     """Return the length of each stretch with no usable record, beyond the series' own step."""
     hours = moments.utc.astype("M8[h]").astype(int)
     step = np.median(np.diff(np.unique(hours))) if np.ptp(hours) else 1
@@ -79,7 +79,9 @@ def _uneven_months(local: np.ndarray, time: np.ndarray) -> str:
     )
 
 
-def sample_of(moments: Moments, lacking: dict[str, np.ndarray], site: Site, source: str) -> tuple[np.ndarray, Sample]:
+def weigh_records(
+    moments: RecordTimes, lacking: dict[str, np.ndarray], site: WeatherSite, source: str
+) -> tuple[np.ndarray, WeightedRecords]:
     """Return which records are usable, given masks of what they lack, and weigh those. Gaps are named."""
     usable = ~np.any(list(lacking.values()), axis=0)
     reasons = ", ".join(f"{mask.sum():,} lack {what}" for what, mask in lacking.items() if mask.any())
@@ -115,4 +117,4 @@ def sample_of(moments: Moments, lacking: dict[str, np.ndarray], site: Site, sour
         "gap_hours": int(gaps.sum()),
         "longest_gap_hours": int(gaps.max(initial=0)),
     }
-    return usable, Sample(periods, time, facts)
+    return usable, WeightedRecords(periods, time, facts)

@@ -1,70 +1,33 @@
 """The site's place and clock, which sort records into sunlit and dark, and into day, evening and night."""
 
-import math
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS, Geod, Transformer
 
-from engine.geometry import BEARINGS
 from engine.meteo.sun import sun_elevation_deg
 from gis_io.errors import InputError
 from gis_io.problems import Problems
-from gis_io.tabular.datetimes import Stamps, parse_zone
+from gis_io.tabular.datetimes import TimeStamps, parse_zone
 from noisemap.config.project import Project
-
-#: The middle of each step of grid bearing that the engines look weather up by.
-BEARINGS_DEG = (np.arange(BEARINGS) + 0.5) * 360 / BEARINGS
-EARTH = Geod(ellps="WGS84")
-
-
-class Place(NamedTuple):
-    """A site, in degrees. `convergence` is the true bearing of grid north: true = grid + convergence."""
-
-    longitude: float
-    latitude: float
-    convergence: float = 0.0
-
-
-def place_of(crs: CRS, x: float, y: float) -> Place | None:
-    """Return the place of a point in the working CRS, or None if that is tied to no place on Earth."""
-    if crs.is_engineering:
-        return None
-    longitudes, latitudes = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform([x, x], [y, y + 10])
-    if not all(map(math.isfinite, longitudes + latitudes)):
-        return None
-    north = EARTH.inv(longitudes[0], latitudes[0], longitudes[1], latitudes[1])[0]
-    # Rounded, so that a small edit of the layers does not change the weights and with them every saved tile.
-    return Place(round(longitudes[0], 3), round(latitudes[0], 3), round(north, 1))
-
-
-def true_bearings(place: Place | None) -> np.ndarray:
-    """Return BEARINGS_DEG from true north. Without a place, the y axis points there."""
-    return (BEARINGS_DEG + (place.convergence if place else 0.0)) % 360
-
-
-def nearest_direction(bearings_deg: np.ndarray, directions_deg: np.ndarray) -> np.ndarray:
-    """Return, for every bearing, the position of the nearest direction. A tie goes clockwise all round."""
-    return np.abs((bearings_deg[:, None] + 1e-9 - directions_deg + 180) % 360 - 180).argmin(axis=1)
-
+from noisemap.weather.location import Location
 
 HOUR = np.timedelta64(60, "m")
 _SET_ZONE = 'Set weather.time_zone to the site\'s own, such as "Europe/Paris".'
 
 
-class Moments(NamedTuple):
+class RecordTimes(NamedTuple):
     """The times of some records."""
 
     utc: np.ndarray
     local: np.ndarray  # on the site's clock
     zone: str  # of that clock, for run.json
 
-    def take(self, rows: np.ndarray) -> "Moments":
+    def take(self, rows: np.ndarray) -> "RecordTimes":
         """Return some of the times."""
-        return Moments(self.utc[rows], self.local[rows], self.zone)
+        return RecordTimes(self.utc[rows], self.local[rows], self.zone)
 
 
 def minutes(hours: np.ndarray | float) -> np.ndarray:
@@ -78,18 +41,18 @@ def on_clock(utc: np.ndarray, zone: tzinfo) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Site:
+class WeatherSite:
     """What the readers of weather need to know of a project."""
 
     project: Project
-    place: Place | None
+    place: Location | None
     problems: Problems
 
     def warn(self, code: str, source: str, message: str) -> None:
         """Note a doubt about a file, or about the settings if `source` is empty."""
         self.problems.add("warning", code, source, message)
 
-    def located(self, purpose: str) -> Place:
+    def located(self, purpose: str) -> Location:
         """Return the place, or say why it is needed."""
         if self.place is None:
             raise InputError(
@@ -147,8 +110,15 @@ class Site:
         return (placed.tz_localize(None) - placed.tz_convert(None)).to_numpy() / HOUR
 
     def moments(
-        self, stamps: Stamps, again: np.ndarray, zone: str | float | None, source: str, key: str, *, sun: bool = False
-    ) -> Moments:
+        self,
+        stamps: TimeStamps,
+        again: np.ndarray,
+        zone: str | float | None,
+        source: str,
+        key: str,
+        *,
+        sun: bool = False,
+    ) -> RecordTimes:
         """Place time stamps, given the `zone` of those that name none. `sun` says that UTC itself matters."""
         offsets, unnamed = stamps.offset_h.copy(), np.isnan(stamps.offset_h)
         site_zone = self.project.weather.time_zone
@@ -166,7 +136,9 @@ class Site:
                     f'{_SET_ZONE} If the stamps are in another, also set {key}.time_zone, such as "UTC".',
                 )
             offsets = self._offsets_h(stamps.wall, guess, again, source, key)
-            return Moments(stamps.wall - minutes(offsets), stamps.wall, str(guess) if sun else "that of the records")
+            return RecordTimes(
+                stamps.wall - minutes(offsets), stamps.wall, str(guess) if sun else "that of the records"
+            )
         elif unnamed.any():
             raise InputError(
                 f"{source}: only some time stamps name their zone. Set {key}.time_zone for the others.",
@@ -174,6 +146,6 @@ class Site:
             )
         utc = stamps.wall - minutes(offsets)
         if site_zone is None and (offsets.any() or (unnamed.any() and zone and parse_zone(zone) != UTC)):
-            return Moments(utc, stamps.wall, "that of the records")
+            return RecordTimes(utc, stamps.wall, "that of the records")
         clock = self.clock()
-        return Moments(utc, on_clock(utc, clock), str(clock))
+        return RecordTimes(utc, on_clock(utc, clock), str(clock))

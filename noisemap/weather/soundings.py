@@ -10,25 +10,25 @@ from engine.meteo.humidity import from_mixing_ratio
 from engine.meteo.profile_fit import ZERO_C_K, Soundings, wind_vector
 from engine.meteo.similarity import SPEED_EDGES_M_S, speed_at_10_m
 from gis_io.errors import InputError
-from gis_io.meteo.wrf import Frame, read_column
-from gis_io.tabular.datetimes import Stamps
+from gis_io.meteo.wrf import WrfFrame, read_column
+from gis_io.tabular.datetimes import TimeStamps
 from noisemap.config.weather import TimedRecords
 from noisemap.weather.climate import Winds
 from noisemap.weather.series import check_repeats, repeats
-from noisemap.weather.site import Moments, Site
+from noisemap.weather.site import RecordTimes, WeatherSite
 from noisemap.weather.table import WeatherTable
 
 #: Higher than this, a thermometer misses the layer that bends sound most.
 _NEAR_GROUND_M = 12.0
 
 
-class Measured(NamedTuple):
+class SoundingSeries(NamedTuple):
     """Soundings at distinct times, in order."""
 
     soundings: Soundings
     humidity_pct: np.ndarray
-    stamps: Stamps | None  # None for one sounding with no time
-    moments: Moments | None
+    stamps: TimeStamps | None  # None for one sounding with no time
+    moments: RecordTimes | None
     source: str
     facts: dict[str, Any]
 
@@ -87,7 +87,7 @@ def _stack(levels: pd.DataFrame) -> tuple[Soundings, np.ndarray]:
     return Soundings(height, temperature, north + 1j * east), levels.groupby("time")["humidity"].first().to_numpy()
 
 
-def read_soundings(settings: TimedRecords, key: str, site: Site) -> Measured:
+def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> SoundingSeries:
     """Read a table of either shape."""
     table = WeatherTable(settings, key, site)
     stamps, moments, is_long = table.stamps(), None, table.find("HEIGHT") is not None
@@ -101,7 +101,7 @@ def read_soundings(settings: TimedRecords, key: str, site: Site) -> Measured:
         moments = table.moments(stamps, repeats(stamps.wall, *within))
         check_repeats(repeats(moments.utc, *within), moments, site, table.source)
         _, first, time = np.unique(moments.utc, return_index=True, return_inverse=True)
-        stamps, moments = Stamps(*(values[first] for values in stamps)), moments.take(first)
+        stamps, moments = TimeStamps(*(values[first] for values in stamps)), moments.take(first)
         levels["time"] = time[levels["row"]]
     soundings, humidity = _stack(levels)
     if (lowest := levels["height"][levels["temperature"].notna()].min()) > _NEAR_GROUND_M:
@@ -111,10 +111,10 @@ def read_soundings(settings: TimedRecords, key: str, site: Site) -> Measured:
             f"the lowest temperature is at {lowest:g} m, so the air near the ground is unknown. Are the heights above "
             "the ground, and not above the sea?",
         )
-    return Measured(soundings, humidity, stamps, moments, table.source, {"columns": table.finish()})
+    return SoundingSeries(soundings, humidity, stamps, moments, table.source, {"columns": table.finish()})
 
 
-def read_frames(frames: Sequence[Frame], source: str, key: str, site: Site) -> Measured:
+def read_frames(frames: Sequence[WrfFrame], source: str, key: str, site: WeatherSite) -> SoundingSeries:
     """Read the air over the site at some of WRF's times."""
     place = site.located("finding it in the model's grid")
     columns = [read_column(frame, place.longitude, place.latitude) for frame in frames]
@@ -122,13 +122,13 @@ def read_frames(frames: Sequence[Frame], source: str, key: str, site: Site) -> M
     soundings = Soundings(heights, kelvin - ZERO_C_K, north + 1j * east)
     vapour, pressure = np.array([(column.vapour_kg_per_kg, column.pressure_pa) for column in columns]).T
     humidity = from_mixing_ratio(soundings.lowest(soundings.temperature_c), vapour, pressure)
-    stamps = Stamps(np.array([frame.utc for frame in frames], "M8[m]"), np.zeros(len(frames)))
+    stamps = TimeStamps(np.array([frame.utc for frame in frames], "M8[m]"), np.zeros(len(frames)))
     moments = site.moments(stamps, np.zeros(len(frames), bool), None, source, key)
     facts = {
         "cell_distance_m": round(max(column.distance_m for column in columns)),
         "levels_below_100_m": int((heights <= 100).sum(axis=1).min()),
     }
-    return Measured(soundings, humidity, stamps, moments, source, facts)
+    return SoundingSeries(soundings, humidity, stamps, moments, source, facts)
 
 
 def what_is_lacking(soundings: Soundings) -> dict[str, np.ndarray]:

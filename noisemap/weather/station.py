@@ -9,12 +9,13 @@ import numpy as np
 from engine.meteo import similarity
 from gis_io.errors import InputError
 from gis_io.meteo.epw import read_epw
-from gis_io.tabular.datetimes import Stamps
+from gis_io.tabular.datetimes import TimeStamps
 from noisemap.config.weather import Observations
 from noisemap.weather.climate import PERIOD_NAMES, Climate, Winds
 from noisemap.weather.columns import VARIABLE
-from noisemap.weather.series import centred, check_repeats, repeats, sample_of
-from noisemap.weather.site import EARTH, HOUR, Moments, Place, Site, true_bearings
+from noisemap.weather.location import EARTH, Location, true_bearings
+from noisemap.weather.series import centred, check_repeats, repeats, weigh_records
+from noisemap.weather.site import HOUR, RecordTimes, WeatherSite
 from noisemap.weather.table import WeatherTable
 
 _KEY = "weather.observations"
@@ -22,10 +23,10 @@ _ALL_ROUND_DEG = np.arange(5.0, 360, 10)
 _FAR_M = 100_000
 
 
-class _Records(NamedTuple):
+class _StationRecords(NamedTuple):
     source: str
     columns: str
-    moments: Moments
+    moments: RecordTimes
     speed_m_s: np.ndarray
     from_deg: np.ndarray
     height_m: float | None
@@ -34,7 +35,7 @@ class _Records(NamedTuple):
     humidity_pct: np.ndarray
 
 
-def _from_table(settings: Observations, site: Site) -> _Records:
+def _from_table(settings: Observations, site: WeatherSite) -> _StationRecords:
     table = WeatherTable(settings, _KEY, site)
     if (stamps := table.stamps()) is None:
         raise table.missing("TIME")
@@ -43,34 +44,34 @@ def _from_table(settings: Observations, site: Site) -> _Records:
     wind, octas, temperature = table.wind(), table.numbers(cloud), table.numbers(table.find("TEMPERATURE", 2))
     humidity, moments = table.humidity(temperature), table.moments(stamps, repeats(stamps.wall), sun=True)
     check_repeats(repeats(moments.utc), moments, site, table.source)
-    return _Records(
+    return _StationRecords(
         table.source, table.finish(), centred(moments, settings.stamps), *wind, octas, temperature, humidity
     )
 
 
-def _from_epw(settings: Observations, site: Site) -> tuple[_Records, Site]:
+def _from_epw(settings: Observations, site: WeatherSite) -> tuple[_StationRecords, WeatherSite]:
     """Also return the site, which in local metres lies where the station does."""
     epw, source = read_epw(settings.path, settings.encoding), str(settings.path)
     for name in sorted(settings.model_fields_set - {"path", "encoding", "wind_height", "cloud", "time_zone"}):
         site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since an EPW file has a fixed layout.")
-    place = site.place or Place(epw.longitude, epw.latitude)
+    place = site.place or Location(epw.longitude, epw.latitude)
     if (distance := EARTH.inv(place.longitude, place.latitude, epw.longitude, epw.latitude)[2]) > _FAR_M:
         site.warn(
             "distant-station", source, f"the station is {distance / 1000:,.0f} km from the site. Is it the right file?"
         )
     # The station's records go by the station's sun.
-    site, table = replace(site, place=Place(epw.longitude, epw.latitude, place.convergence)), epw.records
-    stamps = Stamps(table["time"].to_numpy("M8[m]"), np.full(len(table), np.nan))
+    site, table = replace(site, place=Location(epw.longitude, epw.latitude, place.convergence)), epw.records
+    stamps = TimeStamps(table["time"].to_numpy("M8[m]"), np.full(len(table), np.nan))
     zone = epw.utc_offset_h if settings.time_zone is None else settings.time_zone
     moments = site.moments(stamps, repeats(stamps.wall), zone, source, _KEY)
     speed, origin, tenths, temperature, humidity = (
         table[name].to_numpy()
         for name in ("wind_speed_m_s", "wind_from_deg", "cloud_tenths", "temperature_c", "humidity_pct")
     )
-    return _Records(source, "EPW", moments, speed, origin, None, 0.8 * tenths, temperature, humidity), site
+    return _StationRecords(source, "EPW", moments, speed, origin, None, 0.8 * tenths, temperature, humidity), site
 
 
-def _check_warmest_hour(records: _Records, site: Site) -> None:
+def _check_warmest_hour(records: _StationRecords, site: WeatherSite) -> None:
     """The air is warmest in the afternoon. If it is not, the clock is wrong, and so are day and night."""
     known = np.isfinite(records.temperature_c)
     utc, temperature = records.moments.utc[known], records.temperature_c[known]
@@ -97,7 +98,7 @@ def _spread(from_deg: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _classify(
-    winds: Winds, periods: np.ndarray, stability: np.ndarray, site: Site
+    winds: Winds, periods: np.ndarray, stability: np.ndarray, site: WeatherSite
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     bearings = true_bearings(site.place)
     speed, origin, time = winds
@@ -107,7 +108,7 @@ def _classify(
     return similarity.classify(totals.reshape(len(PERIOD_NAMES), -1, *totals.shape[1:]))
 
 
-def from_observations(settings: Observations, site: Site) -> Climate:
+def from_observations(settings: Observations, site: WeatherSite) -> Climate:
     """Sort every record into its class, for every direction of travel."""
     if isinstance(settings.path, Path) and settings.path.suffix.lower() == ".epw":
         records, site = _from_epw(settings, site)
@@ -130,7 +131,7 @@ def from_observations(settings: Observations, site: Site) -> Climate:
         "the wind direction": np.isnan(records.from_deg) & ~calm & ~np.isnan(speed),
         "the cloud cover": np.isnan(cloud),
     }
-    usable, sample = sample_of(records.moments, lacking, site, records.source)
+    usable, sample = weigh_records(records.moments, lacking, site, records.source)
     origin = np.where(calm, 0, records.from_deg)[usable]  # a calm is a crosswind in every direction
     stability = similarity.stability_class(site.sun_is_up(records.moments.utc[usable]), cloud[usable])
     rows, from_deg, time = _spread(origin, sample.time)

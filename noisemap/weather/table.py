@@ -12,14 +12,23 @@ import pandas as pd
 
 from engine.meteo.humidity import from_dew_point
 from gis_io.errors import InputError, did_you_mean, nearest_name
-from gis_io.tabular.datetimes import Stamps, fixed_offset_h, parse_stamps
+from gis_io.tabular.datetimes import TimeStamps, fixed_offset_h, parse_stamps
 from gis_io.tabular.fields import as_text, find_column
 from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, readings
-from gis_io.tabular.read import Table, read_table
+from gis_io.tabular.read import RawTable, read_table
 from gis_io.tabular.text import read_text
 from noisemap.config.weather import TimedRecords
-from noisemap.weather.columns import QUANTITIES, TIME_PARTS, VARIABLE, Heading, Unit, recognise, squeezed, stated_unit
-from noisemap.weather.site import Moments, Site
+from noisemap.weather.columns import (
+    QUANTITIES,
+    TIME_PARTS,
+    VARIABLE,
+    ColumnHeading,
+    Unit,
+    recognise,
+    squeezed,
+    stated_unit,
+)
+from noisemap.weather.site import RecordTimes, WeatherSite
 
 _HEADER_WITHIN = 50  # rows
 _NO_DATA = EMPTY_WORDS | {"m", "/", "//", "///", "--", "---", "?", "nat"}
@@ -44,11 +53,11 @@ def _top_cells(path: Path, encoding: str | None) -> list[str]:
     return []
 
 
-def _read(settings: TimedRecords) -> Table:
+def _read(settings: TimedRecords) -> RawTable:
     if isinstance(frame := settings.path, pd.DataFrame):
         if isinstance(frame.index, pd.DatetimeIndex) and "time" not in map(squeezed, map(str, frame.columns)):
             frame = frame.assign(TIME=frame.index)
-        return Table(frame.rename(columns=str).reset_index(drop=True), None)
+        return RawTable(frame.rename(columns=str).reset_index(drop=True), None)
     theirs = [cell for cell in _top_cells(settings.path, settings.encoding) if recognise(cell)]
     expected = ["TIME", "WIND_SPEED", "WIND_DIRECTION", "TEMPERATURE", *theirs, *settings.columns.values()]
     return read_table(settings.path, expected, encoding=settings.encoding, sheet=settings.sheet)
@@ -64,7 +73,7 @@ def _clock_text(cell: Any) -> str:
 class WeatherTable:
     """The rows of a CSV file, a sheet or a data frame."""
 
-    def __init__(self, settings: TimedRecords, key: str, site: Site) -> None:
+    def __init__(self, settings: TimedRecords, key: str, site: WeatherSite) -> None:
         self.key, self._settings, self._site = key, settings, site
         self.source = str(settings.path) if isinstance(settings.path, Path) else key
         self._cells, decimal = _read(settings)
@@ -72,7 +81,7 @@ class WeatherTable:
         self._units = self._given_units()
         self.headings = self._headings()
         self._take_row_of_units()
-        self.used: list[Heading] = []
+        self.used: list[ColumnHeading] = []
         if self._cells.empty:
             raise InputError(f"{self.source}: it has no records below its header.", code="empty-table")
 
@@ -94,7 +103,7 @@ class WeatherTable:
                 )
         return {name.upper(): squeezed(unit) for name, unit in self._settings.units.items()}
 
-    def _headings(self) -> list[Heading]:
+    def _headings(self) -> list[ColumnHeading]:
         present, named = list(self._cells.columns), []
         for ours, theirs in self._settings.columns.items():
             match = re.fullmatch(r"(.*?)(?:_(\d+(?:\.\d+)?)M?)?", ours.upper())
@@ -111,7 +120,7 @@ class WeatherTable:
                 )
             own = recognise(column)
             if own is None or own.name != match[1]:
-                own = Heading(column, match[1], None, stated_unit(column, match[1]), -1)
+                own = ColumnHeading(column, match[1], None, stated_unit(column, match[1]), -1)
             named.append(own._replace(height_m=float(match[2]) if match[2] else own.height_m, rank=-1))
         taken = {heading.column for heading in named}
         return named + [heading for column in present if column not in taken and (heading := recognise(column))]
@@ -131,9 +140,9 @@ class WeatherTable:
         word = "line" if isinstance(self._settings.path, Path) else "row"
         return f"{self.source}, {word} {self._cells.index[row]}" + (column and f", column '{column}'")
 
-    def by_height(self, name: str) -> dict[float | None, Heading]:
+    def by_height(self, name: str) -> dict[float | None, ColumnHeading]:
         """Return the likeliest column of a quantity at each height that the header names."""
-        found: dict[float | None, Heading] = {}
+        found: dict[float | None, ColumnHeading] = {}
         for heading in sorted((each for each in self.headings if each.name == name), key=lambda each: each.rank):
             if (first := found.setdefault(heading.height_m, heading)) != heading and first.rank == heading.rank:
                 raise InputError(
@@ -143,7 +152,7 @@ class WeatherTable:
                 )
         return found
 
-    def find(self, name: str, near_m: float = 10.0) -> Heading | None:
+    def find(self, name: str, near_m: float = 10.0) -> ColumnHeading | None:
         """Return the column of a quantity: the user's choice, or else the one nearest to a height."""
         return min(
             self.by_height(name).values(),
@@ -161,7 +170,7 @@ class WeatherTable:
         )
 
     def _parse(
-        self, heading: Heading, texts: set[str], stored: set[str]
+        self, heading: ColumnHeading, texts: set[str], stored: set[str]
     ) -> dict[str, tuple[float, Unit | None] | None]:
         """Return each text's number, with its unit if it has its own, or None. `stored` were numbers already."""
         quantity, codes = QUANTITIES[heading.name], {as_text(code).casefold() for code in self._settings.missing}
@@ -183,7 +192,7 @@ class WeatherTable:
                     parsed[text] = np.nan if as_text(number) in codes else number, quantity.units.get(unit)
         return parsed
 
-    def _evident_unit(self, heading: Heading, numbers: np.ndarray) -> str:
+    def _evident_unit(self, heading: ColumnHeading, numbers: np.ndarray) -> str:
         """Return the unit of a column that states none, if its values rule out ours."""
         known = numbers[np.isfinite(numbers) & (numbers != 99) & (np.abs(numbers) < 999)]
         if not known.size:
@@ -197,7 +206,7 @@ class WeatherTable:
             return "k"
         return "fraction" if heading.name == "HUMIDITY" and fraction else ""
 
-    def _unit(self, heading: Heading, numbers: np.ndarray) -> Unit:
+    def _unit(self, heading: ColumnHeading, numbers: np.ndarray) -> Unit:
         quantity, setting = QUANTITIES[heading.name], f'{self.key}.units = {{ {heading.name} = "..." }}'
         unit = self._units.get(heading.name, heading.unit)
         if unit and unit not in quantity.units:
@@ -220,7 +229,7 @@ class WeatherTable:
             )
         return quantity.units.get(unit, Unit())
 
-    def numbers(self, heading: Heading | None) -> np.ndarray:
+    def numbers(self, heading: ColumnHeading | None) -> np.ndarray:
         """Return a column in our unit, with NaN for no data."""
         if heading is None:
             return np.full(len(self), np.nan)
@@ -248,10 +257,10 @@ class WeatherTable:
             values[row] = np.nan
         return values
 
-    def _texts(self, heading: Heading) -> list[str]:
+    def _texts(self, heading: ColumnHeading) -> list[str]:
         return [as_text(cell) for cell in self._cells[heading.column]]
 
-    def _clocks(self, heading: Heading, minute: Heading | None) -> list[str]:
+    def _clocks(self, heading: ColumnHeading, minute: ColumnHeading | None) -> list[str]:
         clocks = [_clock_text(cell) for cell in self._cells[heading.column]]
         if any(clock.isdigit() and len(clock) > 2 for clock in clocks):
             return [clock.zfill(4) if clock else "" for clock in clocks]
@@ -259,7 +268,7 @@ class WeatherTable:
             return [f"{hour}:{rest.zfill(2)}" for hour, rest in zip(clocks, self._texts(minute), strict=True)]
         return clocks
 
-    def stamps(self) -> Stamps | None:
+    def stamps(self) -> TimeStamps | None:
         """Return the times, from one column or from several, or None if the table has none."""
         time, date, year, month, day, hour, minute = map(self.find, TIME_PARTS)
         if time and not ((date or day) and _TIME_OF_DAY.match(_clock_text(self._cells[time.column].iloc[0]))):
@@ -285,7 +294,7 @@ class WeatherTable:
         places = [self.place(row, parts[0].column) for row in range(len(self))]
         return parse_stamps(texts, places, self._settings.date_order, self.key)
 
-    def moments(self, stamps: Stamps, again: np.ndarray, *, sun: bool = False) -> Moments:
+    def moments(self, stamps: TimeStamps, again: np.ndarray, *, sun: bool = False) -> RecordTimes:
         """Place the table's stamps in time, in the zone that the settings or the header give."""
         zone = self._settings.time_zone
         for heading in self.used:

@@ -8,7 +8,8 @@ from engine.meteo import similarity, weibull
 from gis_io.errors import InputError
 from noisemap.config.weather import Rose
 from noisemap.weather.climate import PERIOD_NAMES, Climate, Winds
-from noisemap.weather.site import Site, on_clock, true_bearings
+from noisemap.weather.location import true_bearings
+from noisemap.weather.site import WeatherSite, on_clock
 
 #: A year of sunrises and sunsets. Any year will do.
 _YEAR_UTC = np.arange("2023-01-01T00:05", "2024-01-01", 10, dtype="M8[m]")
@@ -38,7 +39,7 @@ def _sector_shares(rose: Rose) -> np.ndarray:
     return (1 - rose.calm) * weights / weights.sum(axis=1, keepdims=True)
 
 
-def _stability_shares(rose: Rose, site: Site) -> np.ndarray:
+def _stability_shares(rose: Rose, site: WeatherSite) -> np.ndarray:
     """Return [periods, stability classes]."""
     sunlit, periods = site.sun_is_up(_YEAR_UTC), site.periods(on_clock(_YEAR_UTC, site.clock()))
     octas, weights = np.arange(9.0), np.array(rose.cloud if isinstance(rose.cloud, list) else [1.0] * 9)
@@ -52,7 +53,7 @@ def _stability_shares(rose: Rose, site: Site) -> np.ndarray:
     return lit * light + (1 - lit) * dark
 
 
-def from_rose(rose: Rose, site: Site) -> Climate:
+def from_rose(rose: Rose, site: WeatherSite) -> Climate:
     """Combine the rose's winds with the stability that the sun and the cloud give."""
     bearings, shares, width = true_bearings(site.place), _sector_shares(rose), _width_deg(rose)
     parts = max(1, math.ceil(width / _STEP_DEG))

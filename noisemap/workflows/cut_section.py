@@ -23,7 +23,7 @@ from gis_io.geometry import containing_polygons
 from gis_io.problems import Problems
 from noisemap.config.loading import ProjectLike, given_settings
 from noisemap.config.project import Project
-from noisemap.inputs.elevation import Surface
+from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.heights import TALLEST_M
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import GroundKind, Study
@@ -86,7 +86,7 @@ def cut_section(
     study = load_study(_probed(settings, ends, working, source_height, engine), problems)
     if not problems.errors:
         _check_ends(study, ends, (source_height, receiver_height))
-        _check_terrain(study.surface, ends, problems)
+        _check_terrain(study.terrain, ends, problems)
     problems.raise_errors()
     profile = _profile(study, ends[1], receiver_height)
     name = f"{ends[0].real:.0f} {ends[0].imag:.0f} to {ends[1].real:.0f} {ends[1].imag:.0f}"
@@ -137,19 +137,19 @@ def _probed(project: Project, ends: np.ndarray, crs: CRS, height: float, engine:
 
 def _check_ends(study: Study, ends: np.ndarray, heights: tuple[float, float]) -> None:
     """Refuse an end that is inside a building, and point out a line that no layer comes near."""
-    near, z = study.buildings.window(bounds_of(ends)), study.surface.elevation(ends) + heights
+    near, z = study.buildings.window(bounds_of(ends)), study.terrain.elevation(ends) + heights
     for end, building in zip(*containing_polygons(near["footprint"], ends), strict=True):
         if near["roof"][building] >= z[end]:
             where = f"building {near['id'][building]} of {study.buildings_source}"
             study.problems.add(
                 "error", "inside-building", "", f"The line {('starts', 'ends')[end]} inside {where}. Move that end out."
             )
-    if study.surface.model is None and not (len(study.buildings) or len(study.barriers) or len(study.zones)):
+    if study.terrain.model is None and not (len(study.buildings) or len(study.barriers) or len(study.zones)):
         message = "No building, barrier or ground zone is near the line, so the section is flat and uniform."
         study.problems.add("warning", "empty-section", "", message)
 
 
-def _check_terrain(surface: Surface, ends: np.ndarray, problems: Problems) -> None:
+def _check_terrain(surface: ElevationModel, ends: np.ndarray, problems: Problems) -> None:
     holes, beyond = surface.coverage(np.linspace(ends[0], ends[1], 1000))
     if (missed := float((holes | beyond).mean())) > 0.5:
         problems.add(
@@ -169,7 +169,7 @@ def _profile(study: Study, end: complex, height: float) -> PathProfile:
     study = replace(study, project=study.project.model_copy(update={"engine": "cnossos"}))
     point, path = np.zeros(1, RECEIVER_POINT), np.zeros(1, PATH)
     point["place"] = end
-    point["z"] = height + study.surface.elevation(point["place"])
+    point["z"] = height + study.terrain.elevation(point["place"])
     window, placed = window_for(study, point)
     segments = window.sources.segments
     (path["segment"],) = np.flatnonzero(segments["a"] == segments["b"])

@@ -51,10 +51,10 @@ def test_dem_in_web_mercator_gives_the_clean_levels(tmp_path, levels, clean):
 def test_elevations_in_feet_are_converted_if_the_file_says_so_and_else_doubted(tmp_path):
     top = np.array([complex(EAST, NORTH - 110)])
     said = dem_in(tmp_path / "said.tif", "EPSG:25832", 5.0, 0.3048006, "EPSG:25832+6360")
-    assert study_of(terrain=said).surface.elevation(top) == pytest.approx(109, abs=0.05)
+    assert study_of(terrain=said).terrain.elevation(top) == pytest.approx(109, abs=0.05)
     unsaid = dem_in(tmp_path / "unsaid.tif", FEET, 15.0, 0.3048)
     among(findings(terrain=unsaid).warnings, "unsaid.tif", "terrain.scale = 0.3048")
-    assert study_of(terrain={"path": unsaid, "scale": 0.3048}).surface.elevation(top) == pytest.approx(109, abs=0.05)
+    assert study_of(terrain={"path": unsaid, "scale": 0.3048}).terrain.elevation(top) == pytest.approx(109, abs=0.05)
 
 
 @pytest.mark.parametrize(

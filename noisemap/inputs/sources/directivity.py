@@ -11,7 +11,7 @@ from gis_io.errors import InputError, did_you_mean
 from gis_io.problems import Problems
 from gis_io.tabular.fields import Fields, Schema, match_columns
 from gis_io.tabular.numbers import DECIBELS, DEGREES
-from gis_io.tabular.read import Table, read_table
+from gis_io.tabular.read import RawTable, read_table
 
 _BANDS = [f"HZ{frequency:.0f}" for frequency in OCTAVES_NOMINAL_HZ]
 PATTERN_COLUMNS = ["AZIMUTH", "ELEVATION", "DB", *_BANDS]
@@ -24,7 +24,7 @@ def read_pattern(choice: str | Path | pd.DataFrame, key: str, problems: Problems
     if isinstance(choice, Path):
         table, source = read_table(choice, PATTERN_COLUMNS), choice.name
     else:
-        table, source = Table(choice.rename(columns=str), None), f"{key}.directivity (data frame)"
+        table, source = RawTable(choice.rename(columns=str), None), f"{key}.directivity (data frame)"
     present = list(table.cells.columns)
     names = match_columns(PATTERN_COLUMNS, present, {}, source, "")
     bands = ["DB"] * len(_BANDS) if "DB" in names and not set(_BANDS) & set(names) else _BANDS

@@ -12,7 +12,7 @@ from gis_io.geometry import LINES, POINTS, Segments, as_complex, divided, segmen
 from gis_io.tabular.fields import Fields, Schema
 from gis_io.tabular.numbers import DECIBELS, DEGREES
 from noisemap.config.project import Sources
-from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature, mean_by_feature
+from noisemap.inputs.heights import ON_GROUND_M, HeightReader, any_by_feature, mean_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader
 from noisemap.inputs.sources.directivity import read_pattern
 from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M, batches, new_segments
@@ -54,7 +54,7 @@ def read_sources(opened: OpenLayer, settings: Sources, reader: Reader, study: St
             study.patterns.append(read_pattern(settings.directivity, opened.key, reader.problems))
             pattern = len(study.patterns) - 1
     group = settings.group or settings.layer or (settings.path.stem if isinstance(settings.path, Path) else "sources")
-    heights = Heights(opened, reader, usual_m=40, unheard_of_m=150)
+    heights = HeightReader(opened, reader, usual_m=40, unheard_of_m=150)
     for fields, geometries in _in_batches(opened, schema, reader):
         segments = _segments(geometries)
         records = new_segments(study, segments, fields, group, settings.kind)
@@ -87,7 +87,7 @@ def _segments(geometries: np.ndarray) -> Segments:
     return Segments(*map(np.concatenate, zip(lines._replace(line=owners[~is_point][lines.line]), points, strict=True)))
 
 
-def _raise(source_segments: np.ndarray, segments: Segments, fields: Fields, heights: Heights) -> None:
+def _raise(source_segments: np.ndarray, segments: Segments, fields: Fields, heights: HeightReader) -> None:
     """Set the segments' heights from HEIGHT and Z."""
     row, ground = np.tile(segments.line, 2), np.concatenate([source_segments["z_a"], source_segments["z_b"]])
     lift = heights.lift(np.concatenate([segments.z_a, segments.z_b]), ground, row, fields)

@@ -16,9 +16,9 @@ from gis_io.problems import Problems
 from gis_io.tabular.fields import Fields, Schema
 from gis_io.tabular.numbers import METRES
 from noisemap.config.project import Roads
-from noisemap.inputs.bridges import Decks
-from noisemap.inputs.heights import ON_GROUND_M, Heights, any_by_feature
-from noisemap.inputs.reader import Estimates, OpenLayer, Reader
+from noisemap.inputs.bridges import BridgeDecks
+from noisemap.inputs.heights import ON_GROUND_M, HeightReader, any_by_feature
+from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
 from noisemap.inputs.sources.road_emission import EMISSION_COLUMNS, RoadPower, gradient_pct
 from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M, batches, new_segments
 from noisemap.inputs.sources.traffic import TRAFFIC_COLUMNS
@@ -45,7 +45,7 @@ class _RoadLayer:
         self._opened, self._settings, self._reader, self._study = opened, settings, reader, study
         self._schema = reader.schema(opened, ROAD_COLUMNS, quiet=True)
         self._table = TrafficTable(settings.traffic, self._schema, ROAD_COLUMNS) if settings.traffic else None
-        self._heights = Heights(opened, reader, usual_m=12, unheard_of_m=12)
+        self._heights = HeightReader(opened, reader, usual_m=12, unheard_of_m=12)
 
     def read(self) -> None:
         schema = self._schema
@@ -63,7 +63,7 @@ class _RoadLayer:
                 "warning", "unused-setting", "", "roads.aadt_split has no effect, since the roads have no column AADT."
             )
         advice = "It is not counted traffic, so levels may be off by 5 dB or more. Join counts with [roads.traffic]."
-        estimates = Estimates(schema, "traffic", advice)
+        estimates = EstimatedFeatures(schema, "traffic", advice)
         for fields, geometries in self._open_air(self._reader, schema):
             estimates.count(fields)
             for rows in batches(geometries):
@@ -109,14 +109,14 @@ class _RoadLayer:
                 yield fields.take(rows), geometries[rows]
 
     @cached_property
-    def _decks(self) -> Decks:
+    def _decks(self) -> BridgeDecks:
         """A bridge may go on in another chunk or outside the window, so all are read again together."""
         reader, schema = self._quietly()
         reader.window = reader.window and padded(reader.window, _LONGEST_BRIDGE_M)
         bridges = [
             geometries[fields.flag("BRIDGE", *_BRIDGES)] for fields, geometries in self._open_air(reader, schema)
         ]
-        return Decks(simple_parts(np.concatenate(bridges))[0], reader.surface)
+        return BridgeDecks(simple_parts(np.concatenate(bridges))[0], reader.terrain)
 
     def _add(self, fields: Fields, geometries: np.ndarray) -> None:
         study, bridge = self._study, fields.flag("BRIDGE", *_BRIDGES)

@@ -5,7 +5,7 @@ import shapely
 
 from gis_io.geometry import Segments, segment_bounds
 from gis_io.tabular.fields import Fields
-from noisemap.inputs.study import Group, Study
+from noisemap.inputs.study import SourceGroup, Study
 
 LONGEST_SEGMENT_M = 25.0
 
@@ -31,11 +31,11 @@ def new_segments(study: Study, segments: Segments, fields: Fields, group: str, k
     source_segments, step = records["segment"], segments.b - segments.a
     source_segments["a"], source_segments["b"] = segments.a, segments.b
     source_segments["axis"] = np.where(step == 0, 1j, np.exp(1j * np.angle(step)))  # a point faces north
-    source_segments["z_a"], source_segments["z_b"] = study.surface.elevation(
+    source_segments["z_a"], source_segments["z_b"] = study.terrain.elevation(
         np.concatenate([segments.a, segments.b])
     ).reshape(2, -1)
     source_segments["draped"], source_segments["directivity"] = True, -1
-    source_segments["group"] = study.groups.numbers(Group(name or group, kind) for name in fields.text("GROUP"))[
+    source_segments["group"] = study.groups.numbers(SourceGroup(name or group, kind) for name in fields.text("GROUP"))[
         segments.line
     ]
     return records

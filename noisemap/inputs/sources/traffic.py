@@ -10,7 +10,7 @@ from gis_io.tabular.numbers import KM_PER_HOUR, PER_CENT
 PERIOD_LETTERS = "DEN"
 CATEGORY_NAMES = ("LV", "MV", "HGV", "WAV", "WBV")
 #: The ways to give flows, in order of preference: the kind of column that leads each, and the kinds that go with it.
-WAYS = {"LV": ("MV", "HGV", "WAV", "WBV"), "TV": ("HV",), "AADT": ("HEAVY_PCT",)}
+FLOW_LAYOUTS = {"LV": ("MV", "HGV", "WAV", "WBV"), "TV": ("HV",), "AADT": ("HEAVY_PCT",)}
 
 _LIGHT, _HEAVY = 0, 2
 _MOST_PER_HOUR, _FASTEST_KMH = 50_000, 250
@@ -26,7 +26,7 @@ def columns_of(*kinds: str) -> list[str]:
     return names
 
 
-FLOW_COLUMNS = [name for lead, others in WAYS.items() for name in columns_of(lead, *others)]
+FLOW_COLUMNS = [name for lead, others in FLOW_LAYOUTS.items() for name in columns_of(lead, *others)]
 SPEED_COLUMNS = ["SPEED", *columns_of(*(f"{name}_SPD" for name in (*CATEGORY_NAMES, "HV")))]
 TRAFFIC_COLUMNS = [*FLOW_COLUMNS, *SPEED_COLUMNS]
 
@@ -48,8 +48,10 @@ def _hourly(fields: Fields, kind: str) -> np.ndarray:
 
 def _kinds_for(schema: Schema, lead: str) -> list[str]:
     """Return the kinds of column that go with a leading one: its own, and any whose own lead the layer lacks."""
-    orphans = [kind for other, kinds in WAYS.items() if other != lead and not _has(schema, other) for kind in kinds]
-    kinds = [kind for kind in (*WAYS[lead], *orphans) if _has(schema, kind)]
+    orphans = [
+        kind for other, kinds in FLOW_LAYOUTS.items() if other != lead and not _has(schema, other) for kind in kinds
+    ]
+    kinds = [kind for kind in (*FLOW_LAYOUTS[lead], *orphans) if _has(schema, kind)]
     heavy = [kind for kind in kinds if kind in ("HGV", "HV") or (kind == "HEAVY_PCT" and lead != "LV")]
     return [kind for kind in kinds if kind in ("MV", "WAV", "WBV", *heavy[:1])]
 
@@ -86,7 +88,7 @@ def _check_parts(fields: Fields, lead: str, kinds: list[str], total: np.ndarray,
     """Check the flows that are taken off a total to leave the light vehicles."""
     schema = fields.schema
     if not {"HGV", "HV", "HEAVY_PCT"} & set(kinds):
-        name = columns_of(*WAYS[lead])[0]
+        name = columns_of(*FLOW_LAYOUTS[lead])[0]
         near = schema.likely_column(name)
         hint = f" Is '{near}' the one?" if near and near not in FLOW_COLUMNS else ""
         message = f"there is no column {name}, so no vehicles count as heavy.{hint} Add it, or set roads.defaults."
@@ -102,7 +104,7 @@ def _check_parts(fields: Fields, lead: str, kinds: list[str], total: np.ndarray,
 def _warn_of_idle_flows(fields: Fields, lead: str) -> None:
     """Point out flows that these roads have besides those that are used."""
     own, used = fields.without_defaults().quietly(), (lead, *_kinds_for(fields.schema, lead))
-    for other, kinds in WAYS.items():
+    for other, kinds in FLOW_LAYOUTS.items():
         idle = [kind for kind in (other, *kinds) if kind not in used and _has(own.schema, kind)]
         for name in columns_of(*idle):
             rows = own.number(name, 0, np.inf, units=PER_CENT) > 0
@@ -118,10 +120,14 @@ def read_flows(fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
     `hourly_share` is the part of a day's traffic that passes in one hour of each period.
     """
     schema, flows = fields.schema, np.zeros((len(fields), 3, len(CATEGORY_NAMES)))
-    leads = [lead for lead in WAYS if _has(schema, lead)]
-    if not leads and not any(_has(schema, kind) for kind in WAYS["LV"]):
-        by_hint = [lead for lead in WAYS if _has(schema, WAYS[lead][-1]) or schema.likely_column(columns_of(lead)[0])]
-        first, *others = [columns_of(lead)[0] for lead in dict.fromkeys([*by_hint, *WAYS])]
+    leads = [lead for lead in FLOW_LAYOUTS if _has(schema, lead)]
+    if not leads and not any(_has(schema, kind) for kind in FLOW_LAYOUTS["LV"]):
+        by_hint = [
+            lead
+            for lead in FLOW_LAYOUTS
+            if _has(schema, FLOW_LAYOUTS[lead][-1]) or schema.likely_column(columns_of(lead)[0])
+        ]
+        first, *others = [columns_of(lead)[0] for lead in dict.fromkeys([*by_hint, *FLOW_LAYOUTS])]
         schema.require(first, otherwise=f", {' or '.join(others)}, so no traffic")
         return flows
     if not leads:

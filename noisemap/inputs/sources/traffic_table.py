@@ -12,7 +12,7 @@ from gis_io.tabular.column_names import find_column
 from gis_io.tabular.fields import Fields, Schema, as_text, is_blank, match_columns
 from gis_io.tabular.read import decimal_of, read_table
 from noisemap.config.project import Traffic
-from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, WAYS, columns_of
+from noisemap.inputs.sources.traffic import FLOW_COLUMNS, FLOW_LAYOUTS, SPEED_COLUMNS, columns_of
 
 
 def join_key(value: object) -> str:
@@ -41,10 +41,12 @@ def _read_cells(settings: Traffic, expected: list[str]) -> tuple[pd.DataFrame, s
 
 def _replaced_flows(table: Collection[str], layer: Collection[str]) -> set[str]:
     """Return the layer's columns that a row of the table puts out of use: those of another way to give flows."""
-    in_table, in_layer = ({lead for lead in WAYS if set(columns_of(lead)) & set(names)} for names in (table, layer))
+    in_table, in_layer = (
+        {lead for lead in FLOW_LAYOUTS if set(columns_of(lead)) & set(names)} for names in (table, layer)
+    )
     if not in_table:
         return set()
-    names = [name for lead in in_layer - in_table for name in columns_of(lead, *WAYS[lead])]
+    names = [name for lead in in_layer - in_table for name in columns_of(lead, *FLOW_LAYOUTS[lead])]
     return {*names, "ESTIMATED"} - set(table)
 
 
@@ -71,7 +73,7 @@ class TrafficTable:
         self._labels = {name: f"{column} of {self.source}" for name, column in names.items()}
         self._layer_names = dict(roads.names)
         self._replaced_flows = _replaced_flows(names, roads.names)
-        self._is_only_source = not any(roads.has(name) for name in columns_of(*WAYS))
+        self._is_only_source = not any(roads.has(name) for name in columns_of(*FLOW_LAYOUTS))
         roads.names.update(self._labels)
         roads.decimals.update(dict.fromkeys(self._labels, settings.decimal or decimal_of(self._cells)))
 

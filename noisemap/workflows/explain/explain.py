@@ -85,7 +85,7 @@ def choose_point(
         raise InputError(
             f"{where} is far outside receivers.area, round which the layers are read. Widen the area with --set."
         )
-    point["z"] = point["height"] + study.surface.elevation(point["place"])
+    point["z"] = point["height"] + study.terrain.elevation(point["place"])
     near = study.buildings.window(bounds_of(point["place"]))
     over = near[containing_polygons(near["footprint"], point["place"])[1]]
     if (over["roof"] >= point["z"]).any():

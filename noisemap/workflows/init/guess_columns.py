@@ -12,7 +12,7 @@ from gis_io.tabular.column_names import misspelt_name, plain
 from gis_io.tabular.fields import YES_NO, as_text, distinct_cells, is_blank
 from gis_io.tabular.numbers import DECIBELS, KM_PER_HOUR, METRES, PER_CENT, readings
 from noisemap.inputs.buildings import USE_CODES
-from noisemap.inputs.sources.traffic import WAYS, columns_of
+from noisemap.inputs.sources.traffic import FLOW_LAYOUTS, columns_of
 from noisemap.inputs.sources.traffic_table import join_key
 from noisemap.inputs.synonyms import SYNONYMS
 
@@ -27,7 +27,7 @@ _MEANINGS = {
 }
 
 
-class Matched(NamedTuple):
+class ColumnMatch(NamedTuple):
     """Our columns in a table."""
 
     exact: list[str]  # there under our name
@@ -71,13 +71,15 @@ def _fits(name: str, column: pd.Series) -> bool:
     return len(numbers) >= 0.8 * len(texts) and not (name in ("G", "ALPHA") and np.median(numbers) > 1)
 
 
-def match(table: pd.DataFrame, known: Sequence[str]) -> Matched:
+def match(table: pd.DataFrame, known: Sequence[str]) -> ColumnMatch:
     """Return which of the `known` columns a table has, or seems to have."""
     by_upper = {column.strip().upper(): column for column in table.columns}
     exact = [name for name in known if name in by_upper]
     absent = [name for name in known if name not in exact]
-    if set(exact) & set(columns_of(*WAYS)):  # the traffic is there, so a second way to give it would have no effect
-        unused = [lead for lead in WAYS if not set(exact) & set(columns_of(lead))]
+    if set(exact) & set(
+        columns_of(*FLOW_LAYOUTS)
+    ):  # the traffic is there, so a second way to give it would have no effect
+        unused = [lead for lead in FLOW_LAYOUTS if not set(exact) & set(columns_of(lead))]
         absent = [name for name in absent if name not in columns_of(*unused)]
     options: dict[str, list[str]] = {}
     for column in (column for upper, column in by_upper.items() if upper not in known):
@@ -89,7 +91,7 @@ def match(table: pd.DataFrame, known: Sequence[str]) -> Matched:
     if "PVMT" in absent and "PVMT" not in options:  # its codes tell it under any name
         options["PVMT"] = [column for column in table.columns if _fits("PVMT", table[column])]
     options = {name: options[name] for name in known if options.get(name)}
-    return Matched(
+    return ColumnMatch(
         exact,
         {name: columns[0] for name, columns in options.items() if len(columns) == 1},
         {name: columns for name, columns in options.items() if len(columns) > 1},

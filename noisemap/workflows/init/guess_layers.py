@@ -6,57 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gis_io.crs import LOCAL, Reprojection, enclosing, horizontal, working_crs
-from gis_io.errors import InputError
-from gis_io.geometry import LINES, POINTS, POLYGONS, as_complex
-from gis_io.problems import Problems
+from gis_io.geometry import LINES, POINTS, POLYGONS
 from gis_io.tabular.column_names import folded
-from noisemap.config.project import Limits, Terrain
 from noisemap.inputs.barriers import BARRIER_COLUMNS
 from noisemap.inputs.buildings import BUILDING_COLUMNS
 from noisemap.inputs.ground import GROUND_COLUMNS
-from noisemap.inputs.heights import ON_GROUND_M
 from noisemap.inputs.population import CENSUS_COLUMNS
-from noisemap.inputs.reader import Reader
 from noisemap.inputs.receivers import DISTRICT_COLUMNS, RECEIVER_COLUMNS
 from noisemap.inputs.sources.given_power import SOURCE_COLUMNS
 from noisemap.inputs.sources.roads import ROAD_COLUMNS
 from noisemap.inputs.sources.traffic import TRAFFIC_COLUMNS
-from noisemap.inputs.terrain import TERRAIN_COLUMNS, read_terrain
-from noisemap.workflows.init.guess_columns import Matched, match
+from noisemap.inputs.terrain_layer import TERRAIN_COLUMNS
+from noisemap.workflows.init.guess_columns import ColumnMatch, match
 from noisemap.workflows.init.inventory import FoundLayer, FoundRaster, words_of
-
-
-def _z_and_ground(found: FoundLayer, terrain: Terrain | None) -> tuple[float, float | None]:
-    """Return the typical Z of a layer in metres, and the typical elevation of the ground there if that can be had."""
-    if terrain is None:
-        return float(np.median(found.z)), None
-    try:
-        own, corner = found.layer.crs or LOCAL, shapely.bounds(found.geometries[0])[:2]
-        crs = working_crs(horizontal(own), corner[0], corner[1], found.label)
-        shapes = Reprojection(own, crs, found.label).geometries(found.geometries[:200])
-        points = shapely.get_coordinates(shapes, include_z=True)
-        region = enclosing(shapely.bounds(shapes))
-        surface = read_terrain(terrain, Reader(crs, Problems()), region, Limits().max_terrain_points)
-        return float(np.nanmedian(points[:, 2])), float(np.median(surface.elevation(as_complex(points))))
-    except InputError:
-        return float(np.median(found.z)), None
-
-
-def z_meaning(found: FoundLayer, terrain: Terrain | None, usual_m: float) -> tuple[str | None, str]:
-    """Return the one meaning of Z that fits, if there is one, and the evidence. No evidence means Z is idle."""
-    if not (np.abs(found.z) > ON_GROUND_M).any():
-        return None, ""
-    z, ground = _z_and_ground(found, terrain)
-    if ground is None:
-        return None, f"Z is typically {z:.1f} m, and there is no terrain to compare it with."
-    fits = {"height": -ON_GROUND_M <= z < usual_m, "elevation": -1 < z - ground < usual_m}
-    if abs(z - ground) < 1 < abs(ground):
-        fits["height"] = False
-    meanings = [meaning for meaning, does in fits.items() if does]
-    return meanings[0] if len(
-        meanings
-    ) == 1 else None, f"Z is typically {z:.1f} m where the ground is at {ground:.1f} m."
 
 
 class Role(NamedTuple):
@@ -113,12 +75,12 @@ ROLES = {
 _NOT_TERRAIN = "dsm dom mns hillshade shade slope aspect ortho lden lnight lday levening landcover landuse population"
 
 
-class Claim(NamedTuple):
+class Candidate(NamedTuple):
     """A layer's case for a role."""
 
     role: str
     found: FoundLayer
-    columns: Matched
+    columns: ColumnMatch
     score: float
     reasons: list[str]
 
@@ -137,7 +99,7 @@ def _names(name: str, words: str) -> bool:
     )
 
 
-def _by_shape(role: str, found: FoundLayer, columns: Matched) -> tuple[float, str]:
+def _by_shape(role: str, found: FoundLayer, columns: ColumnMatch) -> tuple[float, str]:
     """Return what a layer's geometry alone says for a role."""
     if role == "terrain":
         is_level = found.dimension == POINTS or all(
@@ -154,7 +116,7 @@ def _by_shape(role: str, found: FoundLayer, columns: Matched) -> tuple[float, st
     return 0, ""
 
 
-def _claim(name: str, found: FoundLayer) -> Claim:
+def _claim(name: str, found: FoundLayer) -> Candidate:
     role, evidence = ROLES[name], []
     columns = match(found.table, role.known)
     title = found.name or found.path.stem
@@ -171,12 +133,12 @@ def _claim(name: str, found: FoundLayer) -> Claim:
     weight, reason = _by_shape(name, found, columns)
     if weight > 1 or (weight and not evidence):
         evidence.append((weight, reason))
-    return Claim(name, found, columns, sum(weight for weight, _ in evidence), [reason for _, reason in evidence])
+    return Candidate(name, found, columns, sum(weight for weight, _ in evidence), [reason for _, reason in evidence])
 
 
-def claims_by_role(layers: list[FoundLayer]) -> dict[str, list[Claim]]:
+def candidates_by_role(layers: list[FoundLayer]) -> dict[str, list[Candidate]]:
     """Return, for each role, the layers that fit it better than any other, the likeliest first."""
-    claims: dict[str, list[Claim]] = {role: [] for role in ROLES}
+    claims: dict[str, list[Candidate]] = {role: [] for role in ROLES}
     for found in layers:
         options = [_claim(name, found) for name, role in ROLES.items() if found.dimension in role.dimensions]
         if (best := max(options, key=lambda claim: claim.score)).score:

@@ -8,8 +8,9 @@ from gis_io.tabular.text import require_file
 from noisemap.config.project import Terrain
 from noisemap.inputs.sources.roads import ROAD_COLUMNS
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, TRAFFIC_COLUMNS
-from noisemap.workflows.init.guess_columns import Matched, id_pair, match, meaning_of
-from noisemap.workflows.init.guess_layers import Claim, claims_by_role, terrain_rasters, z_meaning
+from noisemap.workflows.init.guess_columns import ColumnMatch, id_pair, match, meaning_of
+from noisemap.workflows.init.guess_layers import Candidate, candidates_by_role, terrain_rasters
+from noisemap.workflows.init.guess_z import z_meaning
 from noisemap.workflows.init.inventory import Found, FoundLayer, FoundTable, Inventory
 from noisemap.workflows.init.project_writer import NewProject, ProjectWriter, project_path
 
@@ -34,15 +35,15 @@ def init_project(folder: str | Path = ".", out: str | Path | None = None) -> New
                 [f"{folder}: it holds no vector layer, such as a shapefile or GeoPackage.", *inventory.unreadable]
             )
         )
-    return _Proposal(draft, inventory).write()
+    return _ProjectBuilder(draft, inventory).write()
 
 
-class _Proposal:
+class _ProjectBuilder:
     """Writes the tables of a project, and keeps track of what has been used."""
 
     def __init__(self, draft: ProjectWriter, inventory: Inventory) -> None:
         self._draft, self._inventory = draft, inventory
-        self._claims = claims_by_role(inventory.layers)
+        self._claims = candidates_by_role(inventory.layers)
         self._rasters, self._raster_is_named = terrain_rasters(inventory.rasters)
         self._mentioned: set[Found] = set()
 
@@ -67,7 +68,7 @@ class _Proposal:
         self._add_leftovers()
         return draft.write()
 
-    def _winner(self, role: str) -> Claim | None:
+    def _winner(self, role: str) -> Candidate | None:
         """Return the one layer with the best case for a role."""
         rivals = self._claims[role]
         return rivals[0] if rivals and not (len(rivals) > 1 and rivals[1].score == rivals[0].score) else None
@@ -84,7 +85,7 @@ class _Proposal:
             self._draft.note("No layer has a CRS. If all are in plain local metres, use the next line.")
             self._draft.key("crs", "local", off=True)
 
-    def _add_role(self, role: str, *, always: bool = False) -> Claim | None:
+    def _add_role(self, role: str, *, always: bool = False) -> Candidate | None:
         """Start a role's table with its layer. Where several fit equally well, the choice is left open."""
         rivals, winner = self._claims[role], self._winner(role)
         tied = [claim for claim in rivals if claim.score == rivals[0].score and claim.score >= 1]
@@ -107,7 +108,7 @@ class _Proposal:
             if name:
                 self._draft.key("layer", name, off=True)
 
-    def _add_layer(self, claim: Claim) -> None:
+    def _add_layer(self, claim: Candidate) -> None:
         draft, found, reasons = self._draft, claim.found, " and ".join(claim.reasons)
         self._mentioned.add(found)
         draft.found(claim.role, f"{found.label}, {found.layer.count:,} features")
@@ -127,7 +128,7 @@ class _Proposal:
         self._draft.note(f"{label} has no CRS. Declare it." + f" Other layers are in EPSG:{known}." * bool(known))
         self._draft.key("crs", f"EPSG:{known or '...'}", off=True)
 
-    def _add_columns(self, columns: Matched) -> None:
+    def _add_columns(self, columns: ColumnMatch) -> None:
         if columns.exact:
             self._draft.comment(f"Read by name: {', '.join(columns.exact)}")
         by_meaning: dict[str, list[str]] = {}
@@ -148,7 +149,7 @@ class _Proposal:
             remark = '"height" above the ground, "elevation" above the datum, or "ignore"'
             self._draft.key("z", meaning or "height", remark, off=meaning is None)
 
-    def _require(self, claim: Claim, names: list[str], example: Mapping[str, float]) -> None:
+    def _require(self, claim: Candidate, names: list[str], example: Mapping[str, float]) -> None:
         """Ask for a column if a layer has none of some that it needs."""
         if names and not claim.columns.has(*names):
             self._draft.note(
@@ -194,7 +195,7 @@ class _Proposal:
             self._mentioned.add(table)
             self._draft.key("path", table.path, f"sheet {table.sheet}" if table.sheet else "", off=True)
 
-    def _add_traffic(self, roads: Claim, table: FoundTable, columns: Matched) -> None:
+    def _add_traffic(self, roads: Candidate, table: FoundTable, columns: ColumnMatch) -> None:
         draft, taken = self._draft, [*columns.exact, *map(str.upper, columns.guessed.values())]
         self._mentioned.add(table)
         draft.table("roads.traffic")

@@ -12,7 +12,7 @@ from gis_io.geometry import as_complex, segments_of, simple_parts
 from noisemap.workflows.osm.extract import Extract, Relation, Tags, Way
 
 
-class Area(NamedTuple):
+class OsmArea(NamedTuple):
     """A closed way or a multipolygon."""
 
     id: str  # such as w12 or r34
@@ -65,7 +65,7 @@ def _enclosed(ways: list[Way]) -> tuple[shapely.Geometry, bool]:
     return area, bool(joins)
 
 
-def _multipolygon(number: int, relation: Relation, ways: dict[int, Way]) -> Area:
+def _multipolygon(number: int, relation: Relation, ways: dict[int, Way]) -> OsmArea:
     present = [(ways[member], role) for member, role in dict(relation.members).items() if member in ways]
     outer = [way for way, role in present if role != "inner"]
     # Before 2017 the tags of a multipolygon were often on its outer way.
@@ -73,10 +73,10 @@ def _multipolygon(number: int, relation: Relation, ways: dict[int, Way]) -> Area
     shape, was_open = _enclosed([way for way, _ in present]) if outer else (shapely.Polygon(), True)
     if was_open and outer:  # loose ends of a hole must not be joined to those of the rim
         shape = _enclosed(outer)[0].difference(_enclosed([way for way, role in present if role == "inner"])[0])
-    return Area(f"r{number}", tags, _polygons(shape), was_open)
+    return OsmArea(f"r{number}", tags, _polygons(shape), was_open)
 
 
-def areas_of(extract: Extract) -> Iterator[Area]:
+def areas_of(extract: Extract) -> Iterator[OsmArea]:
     """Yield every multipolygon, and every closed way that is not just the rim of one."""
     rims: dict[int, Tags] = {}
     for number, relation in sorted(extract.relations.items()):
@@ -93,7 +93,7 @@ def areas_of(extract: Extract) -> Iterator[Area]:
         if way.nodes[0] == way.nodes[-1] or "building" in way.tags:
             points = way.points[~np.isnan(way.points[:, 0])]
             shape = _polygons(shapely.Polygon(points)) if len(np.unique(points, axis=0)) > 2 else None
-            yield Area(f"w{number}", way.tags, shape, is_clipped(way) or way.nodes[0] != way.nodes[-1])
+            yield OsmArea(f"w{number}", way.tags, shape, is_clipped(way) or way.nodes[0] != way.nodes[-1])
 
 
 def sea_within(coast: list[Way], box: Bounds) -> shapely.Geometry | None:

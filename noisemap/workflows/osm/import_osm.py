@@ -12,8 +12,9 @@ from gis_io.vector.formats import gdal_path
 from noisemap.workflows.init.project_writer import NewProject, ProjectWriter, project_path, require_absent, unwritable
 from noisemap.workflows.osm.extract import read_extract
 from noisemap.workflows.osm.geometry import runs_of
-from noisemap.workflows.osm.layers import Layers, is_wanted
-from noisemap.workflows.osm.tags import BARRIER_HEIGHT_M, BUILDING_HEIGHT_M, road_class
+from noisemap.workflows.osm.layers import OsmLayers, is_wanted
+from noisemap.workflows.osm.road_tags import road_class
+from noisemap.workflows.osm.tags import BARRIER_HEIGHT_M, BUILDING_HEIGHT_M
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
 
@@ -36,7 +37,7 @@ def import_osm(extract: str | Path, out: str | Path | None = None) -> NewProject
     roads = {number: way for number, way in data.ways.items() if road_class(way.tags) and runs_of(way)}
     if not roads:
         raise InputError(f"{extract}: it holds no road for motor traffic, with its nodes. Export a larger area.")
-    layers = Layers(data, roads)
+    layers = OsmLayers(data, roads)
     paths = {name: path for name, path in paths.items() if len(layers.frames[name])}
     _describe(draft, layers, paths, extract.name)
     try:
@@ -73,7 +74,7 @@ def _write_layer(frame: gpd.GeoDataFrame, path: Path) -> None:
         raise unwritable(path, "the disk is full")
 
 
-def _describe(draft: ProjectWriter, layers: Layers, paths: dict[str, Path], source: str) -> None:
+def _describe(draft: ProjectWriter, layers: OsmLayers, paths: dict[str, Path], source: str) -> None:
     draft.comment(f"Written by `noisemap import-osm` from {source}. The lines marked CHECK say what was assumed.")
     draft.comment(f"Maps made from this data must carry its credit: see {_LICENCE}")
     draft.key("credit", CREDIT)
@@ -105,7 +106,7 @@ def _describe(draft: ProjectWriter, layers: Layers, paths: dict[str, Path], sour
         draft.key("floor_space_per_person", 40.0, "m2")
 
 
-def _describe_clipping(draft: ProjectWriter, layers: Layers) -> None:
+def _describe_clipping(draft: ProjectWriter, layers: OsmLayers) -> None:
     remarks = {
         "clipped lines": "Roads or barriers that the extract cuts, kept as far as it has them",
         "clipped areas": "Buildings or areas with a part of their outline missing, closed with straight lines",

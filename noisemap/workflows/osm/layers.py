@@ -11,15 +11,14 @@ import shapely
 from gis_io.crs import WGS84, Bounds, Reprojection, enclosing, working_crs
 from gis_io.geometry import POLYGONS, parts_of_dimension, places_on, smallest_containing_polygon
 from noisemap.workflows.osm.extract import Extract, Tags, Way
-from noisemap.workflows.osm.geometry import Area, areas_of, is_clipped, runs_of, sea_within
+from noisemap.workflows.osm.geometry import OsmArea, areas_of, is_clipped, runs_of, sea_within
+from noisemap.workflows.osm.road_tags import road_class, road_columns
 from noisemap.workflows.osm.tags import (
     barrier_columns,
     building_columns,
     ground_columns,
     is_building,
     is_noise_barrier,
-    road_class,
-    road_columns,
     site_use,
 )
 
@@ -43,7 +42,7 @@ def is_wanted(tags: Tags) -> bool:
     return bool(road_class(tags) or is_noise_barrier(tags) or ground_columns(tags) or site_use(tags))
 
 
-class Layers:
+class OsmLayers:
     """Roads, buildings, barriers and ground in the local UTM zone. The extract must hold a road."""
 
     def __init__(self, extract: Extract, roads: dict[int, Way]) -> None:
@@ -82,7 +81,7 @@ class Layers:
         shapes = [shapely.multilinestrings(runs) if (runs := runs_of(way)) else None for way in ways.values()]
         return self._frame(list(ways), rows, self._projected(shapes))
 
-    def _usable(self, areas: list[Area]) -> tuple[list[Area], np.ndarray]:
+    def _usable(self, areas: list[OsmArea]) -> tuple[list[OsmArea], np.ndarray]:
         """Return the areas that have a shape, and those shapes."""
         self.counts["lost areas"] += sum(area.shape is None for area in areas)
         areas = [area for area in areas if area.shape is not None]
@@ -92,7 +91,7 @@ class Layers:
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
         return areas, parts_of_dimension(shapes, POLYGONS)
 
-    def _buildings(self, areas: list[Area]) -> gpd.GeoDataFrame:
+    def _buildings(self, areas: list[OsmArea]) -> gpd.GeoDataFrame:
         sites = [area for area in areas if area.shape is not None and site_use(area.tags)]
         uses = [*(site_use(site.tags) for site in sites), None]
         buildings, shapes = self._usable([area for area in areas if is_building(area.tags)])
@@ -105,7 +104,7 @@ class Layers:
         ]
         return self._frame([building.id for building in buildings], rows, shapes)
 
-    def _ground(self, areas: list[Area]) -> gpd.GeoDataFrame:
+    def _ground(self, areas: list[OsmArea]) -> gpd.GeoDataFrame:
         wanted = [area for area in areas if ground_columns(area.tags) and "building" not in area.tags]
         zones, shapes = self._usable(wanted)
         ids, rows = [zone.id for zone in zones], [ground_columns(zone.tags) or {} for zone in zones]

@@ -13,7 +13,7 @@ from noisemap.exposure.assignment import shares
 from noisemap.exposure.bands import Bands
 from noisemap.exposure.source_totals import source_totals_of
 from noisemap.indicators import LDEN, levels_db
-from noisemap.inputs.study import RULES, Group
+from noisemap.inputs.study import RULES, SourceGroup
 from noisemap.outputs.rasters import fill_indoors
 from tests.helpers.scenes import layer, roads
 from tests.helpers.village import POPULATION, houses, machine, quick_project, village
@@ -276,7 +276,7 @@ def test_groups_add_up_to_the_total_in_energy(tmp_path_factory):
 
 def test_no_two_views_share_a_name_or_a_file():
     names = ["all sources", "all road", "A 1", "a-1", "Οδός", "Път", "x"]
-    views = source_totals_of([*(Group(name, "road") for name in names), Group("x", "railway")])
+    views = source_totals_of([*(SourceGroup(name, "road") for name in names), SourceGroup("x", "railway")])
     assert len({view.name for view in views}) == len({view.slug for view in views}) == len(views) == 10
 
 

@@ -8,7 +8,7 @@ import pytest
 from engine.impedance import MATERIALS
 from noisemap.inputs import barriers, buildings, ground, population, receivers, terrain
 from noisemap.inputs.sources import directivity, given_power, roads
-from noisemap.workflows.osm.tags import ROAD_CLASSES
+from noisemap.workflows.osm.road_tags import ROAD_CLASSES
 from tests.helpers import ROOT
 
 DOCS = ROOT / "docs"

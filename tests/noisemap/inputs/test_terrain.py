@@ -22,7 +22,7 @@ def slope(x, y):
 
 
 def worst_error_m(terrain, truth=slope):
-    return np.abs(study_of(terrain=terrain).surface.elevation(ORIGIN + X + 1j * Y) - truth(X, Y)).max()
+    return np.abs(study_of(terrain=terrain).terrain.elevation(ORIGIN + X + 1j * Y) - truth(X, Y)).max()
 
 
 def area_m2(warnings, words):
@@ -99,7 +99,7 @@ def test_land_at_and_below_sea_level_is_no_hole(tmp_path):
 
 def test_the_edge_is_extended_with_the_area_given(tmp_path):
     study = study_of(terrain=write_dem(tmp_path / "dem.tif", slope, extent=300))
-    assert study.surface.elevation(np.array([ORIGIN + 480])) == pytest.approx(slope(297.5, 0))
+    assert study.terrain.elevation(np.array([ORIGIN + 480])) == pytest.approx(slope(297.5, 0))
     assert area_m2(study.problems.warnings, "outside the terrain") == pytest.approx(400 * 50, rel=0.02)
     among(study.problems.warnings, "runs off the terrain", "Feature 0")
 
@@ -195,8 +195,8 @@ def test_what_is_no_terrain_is_named(tmp_path):
 
 def test_an_elevation_does_not_depend_on_what_was_read_before(tmp_path):
     dem, places = write_dem(tmp_path / "dem.tif", holed(np.nan, hill), step=2), ORIGIN + X + 1j * Y
-    together = study_of(terrain=dem).surface.elevation(places)
-    surface = study_of(terrain=dem).surface
+    together = study_of(terrain=dem).terrain.elevation(places)
+    surface = study_of(terrain=dem).terrain
     assert (
         np.concatenate([surface.elevation(part) for part in np.array_split(places[::-1], 9)])[::-1] == together
     ).all()

@@ -10,7 +10,8 @@ from pyproj import CRS, Proj
 from gis_io.crs import LOCAL
 from gis_io.errors import InputError
 from gis_io.problems import Problems
-from noisemap.weather.load import climate_of, place_of
+from noisemap.weather.load import climate_of
+from noisemap.weather.location import location_of
 from tests.helpers.scenes import project_at
 from tests.helpers.weather import (
     DAY,
@@ -61,13 +62,13 @@ def test_weights_add_up_to_one_and_turn_with_the_grid(way):
 def test_place_agrees_with_the_projections_own_convergence(code, x, y):
     projection = Proj(CRS(code))
     degrees = projection(x, y, inverse=True)
-    place = place_of(CRS(code), x, y)
+    place = location_of(CRS(code), x, y)
     assert place[:2] == pytest.approx(degrees, abs=1e-3)
     assert place[2] == pytest.approx(projection.get_factors(*degrees).meridian_convergence, abs=0.051)
 
 
 def test_local_metres_need_a_place_for_the_sun():
-    assert place_of(LOCAL, 0, 0) is None
+    assert location_of(LOCAL, 0, 0) is None
     with pytest.raises(InputError, match=r"Set weather\.latitude and weather\.longitude"):
         climate(None, observations=changeable(2))
     given, _ = climate(None, observations=changeable(2), longitude=PLACE[0], latitude=PLACE[1])

@@ -10,14 +10,8 @@ from pyproj import Transformer
 
 import noisemap
 from noisemap.workflows.osm.import_osm import import_osm
-from noisemap.workflows.osm.tags import (
-    barrier_columns,
-    building_columns,
-    is_building,
-    is_noise_barrier,
-    road_class,
-    road_columns,
-)
+from noisemap.workflows.osm.road_tags import road_class, road_columns
+from noisemap.workflows.osm.tags import barrier_columns, building_columns, is_building, is_noise_barrier
 from tests.helpers.inputs import among, findings
 from tests.helpers.scenes import EAST, NORTH
 from tests.helpers.shared import SHARED, needs_shared

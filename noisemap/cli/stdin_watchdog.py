@@ -16,7 +16,7 @@ def stop_when_stdin_closes() -> None:
     pipe, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
     os.dup2(nothing, 0)
     os.close(nothing)
-    threading.Thread(target=_wait_and_stop, args=(pipe,), name="lifeline", daemon=True).start()
+    threading.Thread(target=_wait_and_stop, args=(pipe,), name="stdin-watchdog", daemon=True).start()
 
 
 def _wait_and_stop(pipe: int) -> None:
