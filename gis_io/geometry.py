@@ -46,9 +46,9 @@ def parts_of_dimension(geometries: np.ndarray, dimension: int) -> np.ndarray:
     """Return the parts of one dimension that have a size, as one geometry per input or None."""
     result = np.full(len(geometries), None, object)
     simple = shapely.get_type_id(geometries) <= shapely.GeometryType.POLYGON
-    inner, holder = simple_parts(geometries[~simple])
+    inner, inner_owners = simple_parts(geometries[~simple])
     parts = np.concatenate([geometries[simple], inner])
-    owners = np.concatenate([np.flatnonzero(simple), np.flatnonzero(~simple)[holder]])
+    owners = np.concatenate([np.flatnonzero(simple), np.flatnonzero(~simple)[inner_owners]])
     keep = (shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)
     if dimension == POLYGONS:
         keep &= shapely.area(parts) >= _SMALLEST_AREA_M2
@@ -63,7 +63,7 @@ def parts_of_dimension(geometries: np.ndarray, dimension: int) -> np.ndarray:
     return result
 
 
-def _placed(geometries: np.ndarray, fields: Fields) -> np.ndarray:
+def _with_usable_coordinates(geometries: np.ndarray, fields: Fields) -> np.ndarray:
     """Return the geometries, with None for those that are empty or nowhere."""
     coordinates, owners = shapely.get_coordinates(geometries, return_index=True)
     absent = np.bincount(owners, ~np.isnan(coordinates).any(axis=1), len(geometries)) == 0
@@ -106,15 +106,17 @@ def _of_kinds(geometries: np.ndarray, dimensions: tuple[int, ...]) -> np.ndarray
     return result
 
 
-def repair(geometries: np.ndarray, fields: Fields, dimensions: tuple[int, ...], *, rims: bool = False) -> np.ndarray:
+def repair(
+    geometries: np.ndarray, fields: Fields, dimensions: tuple[int, ...], *, outline_polygons: bool = False
+) -> np.ndarray:
     """Return valid geometries of the wanted kinds, with None for those that are skipped. Every change is reported.
 
-    With `rims`, a polygon stands for its outline.
+    With `outline_polygons`, a polygon stands for its outline.
     """
-    geometries = _placed(geometries, fields)
+    geometries = _with_usable_coordinates(geometries, fields)
     if dimensions == (POLYGONS,):
         _fill_closed_lines(geometries, fields)
-    if rims:
+    if outline_polygons:
         areas = shapely.get_dimensions(geometries) == POLYGONS
         fields.report("repaired", "polygon-as-line", areas, "a polygon where a line is expected; its outline is used.")
         geometries[areas] = shapely.boundary(parts_of_dimension(geometries[areas], POLYGONS))

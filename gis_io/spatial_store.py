@@ -1,4 +1,4 @@
-"""Records filed by place, in memory while they are few and on disk when they are many."""
+"""Records indexed by a coarse grid, kept in memory while they are few and spilled to disk when they are many."""
 
 import pickle
 import tempfile
@@ -17,7 +17,7 @@ _MOST_IN_MEMORY = 100_000
 
 
 def store_record_type(*fields: tuple) -> np.dtype:
-    """Return a record type that a shelf can hold."""
+    """Return a record type for a `SpatialStore`: the fields, after `row` and `bounds`."""
     return np.dtype([("row", "i8"), ("bounds", "f8", 4), *fields])
 
 
@@ -31,8 +31,8 @@ def _packed(records: np.ndarray) -> tuple[dict[str, np.ndarray], list[str]]:
 class SpatialStore:
     """Records with `bounds`, read back by window and always in the order of their `row`."""
 
-    def __init__(self, kind: np.dtype) -> None:
-        self.kind = kind
+    def __init__(self, record_type: np.dtype) -> None:
+        self.record_type = record_type
         self._size = self._next_row = 0
         self._cells: list[tuple[int, int]] = []
         self._extents = np.zeros((0, 4))
@@ -44,12 +44,12 @@ class SpatialStore:
 
     def new(self, count: int) -> np.ndarray:
         """Return blank records, numbered on from those already here."""
-        records = np.zeros(count, self.kind)
+        records = np.zeros(count, self.record_type)
         records["row"] = self._next_row + np.arange(count)
         return records
 
     def add(self, records: np.ndarray) -> None:
-        """File records under the cell that holds the middle of their bounds."""
+        """Store records under the cell that holds the middle of their bounds."""
         if not len(records):
             return
         cells = np.floor((records["bounds"][:, :2] + records["bounds"][:, 2:]) / (2 * CELL_M)).astype(int)
@@ -63,7 +63,7 @@ class SpatialStore:
     def _spill(self, records: np.ndarray) -> int:
         try:
             if self._file is None:
-                # It has no name, and lives as long as the shelf.
+                # It has no name, and lives as long as the store.
                 self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             offset, data = self._file.seek(0, 2), memoryview(pickle.dumps(_packed(records)))
@@ -86,13 +86,13 @@ class SpatialStore:
         self._file.seek(shard)
         columns, shapes = pickle.load(self._file)
         rows = np.ones(len(columns["row"]), bool) if window is None else overlapping(columns["bounds"], window)
-        records = np.zeros(rows.sum(), self.kind)
+        records = np.zeros(rows.sum(), self.record_type)
         for name, values in columns.items():
             records[name] = shapely.from_wkb(values[rows]) if name in shapes else values[rows]
         return records
 
     def _join(self, parts: list[np.ndarray]) -> np.ndarray:
-        records = np.concatenate([np.zeros(0, self.kind), *parts])
+        records = np.concatenate([np.zeros(0, self.record_type), *parts])
         in_order = (np.diff(records["row"]) >= 0).all()
         return records if in_order else records[np.argsort(records["row"], kind="stable")]
 

@@ -147,7 +147,7 @@ class Dem:
         """Return which points lie within the file's edge."""
         return self._inside(*self._cells(x, y))
 
-    def survey(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def raw_values(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the file's own values near some points, unfilled, and which points it covers at all."""
         rows, columns = self._cells(x, y)
         inside, found = self._inside(rows, columns), np.full(x.shape, np.nan)

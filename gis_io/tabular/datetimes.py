@@ -1,4 +1,4 @@
-"""Dates and times as stations, loggers and spreadsheets spell them."""
+"""Reading time stamps and their zones as stations, loggers and spreadsheets spell them."""
 
 import re
 from collections.abc import Sequence
@@ -12,6 +12,17 @@ import numpy as np
 from gis_io.errors import InputError
 
 _OFFSET = re.compile(r"(?:utc|gmt|z)|(?:utc|gmt)? ?([-+]?)(\d\d?)(?::?(\d\d))?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_PART = r"\d{1,2}(?:st|nd|rd|th)?|[a-z]{3,9}"
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
+    rf"(?P<date>\d{{8}}|(?:\d{{4}}|{_PART})[-/., ]+(?:{_PART})[-/., ]+(?:\d{{4}}|\d\d?)(?!\d))"
+    r"(?:[t_,: -]*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?|h)?"
+    r" ?(?P<half>[ap]\.?m\.?)?)? ?(?P<zone>z|(?:utc|gmt)(?:[-+][\d:]+)?|[-+][\d:]+)?"
+)
+#: Spreadsheets count days from here.
+_SERIAL, _SERIAL_START = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?"), date(1899, 12, 30)
+_ORDERS = ("DMY", "MDY", "YMD")
 
 
 def fixed_offset_h(text: str) -> float | None:
@@ -33,23 +44,10 @@ def parse_zone(zone: str | float) -> tzinfo:
         raise ValueError('it must be a zone such as "Europe/Paris", or a fixed one such as "UTC" or "UTC-7"') from None
 
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_PART = r"\d{1,2}(?:st|nd|rd|th)?|[a-z]{3,9}"
-_STAMP = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
-    rf"(?P<date>\d{{8}}|(?:\d{{4}}|{_PART})[-/., ]+(?:{_PART})[-/., ]+(?:\d{{4}}|\d\d?)(?!\d))"
-    r"(?:[t_,: -]*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?|h)?"
-    r" ?(?P<half>[ap]\.?m\.?)?)? ?(?P<zone>z|(?:utc|gmt)(?:[-+][\d:]+)?|[-+][\d:]+)?"
-)
-#: Spreadsheets count days from here.
-_SERIAL, _SERIAL_START = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?"), date(1899, 12, 30)
-_ORDERS = ("DMY", "MDY", "YMD")
-
-
 class TimeStamps(NamedTuple):
     """Times as they were written."""
 
-    wall: np.ndarray  # datetime64, to the minute
+    wall: np.ndarray  # wall-clock time as datetime64, to the minute
     offset_h: np.ndarray  # ahead of UTC, or NaN where a stamp does not say
 
 

@@ -94,7 +94,7 @@ class Schema:
     source: str  # the file, for messages
     key: str  # its table in the project file, if it has one
     present: list[str]
-    names: dict[str, str]  # ours against theirs
+    names: dict[str, str]  # the file's name for each of our columns
     problems: Problems
     defaults: dict[str, Any] = field(default_factory=dict)
     decimal: str | None = None
@@ -181,7 +181,7 @@ class Fields:
         return replace(self, schema=replace(self.schema, names={}))
 
     def quietly(self) -> "Fields":
-        """Return fields whose problems nobody hears of, for a look at values that are checked elsewhere."""
+        """Return fields whose problems are discarded, to look at values that are checked elsewhere."""
         return replace(self, schema=replace(self.schema, problems=Problems()))
 
     def emptied(self, name: str, rows: np.ndarray) -> "Fields":

@@ -72,9 +72,9 @@ def reading(source: str) -> Iterator[None]:
 
 @cache
 def _alias(folder: Path) -> tempfile.TemporaryDirectory[str]:
-    holder = tempfile.TemporaryDirectory()
-    Path(holder.name, "link").symlink_to(folder, target_is_directory=True)
-    return holder
+    temporary = tempfile.TemporaryDirectory()
+    Path(temporary.name, "link").symlink_to(folder, target_is_directory=True)
+    return temporary
 
 
 def gdal_path(path: Path) -> str:

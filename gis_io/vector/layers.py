@@ -49,7 +49,7 @@ class FeatureChunk(NamedTuple):
     positions: np.ndarray  # in the layer, from 0
 
 
-def _chosen(path: Path, key: str, layer: str | None) -> LayerAddress:
+def _chosen_layer(path: Path, key: str, layer: str | None) -> LayerAddress:
     layers = list_layers(path)
     names = ", ".join(layers)
     if not layers:
@@ -81,8 +81,8 @@ def _tidied(frame: Any, source: str) -> gpd.GeoDataFrame:
     for name in frame.index.names:
         if isinstance(name, str) and name not in frame.columns:
             frame[name] = frame.index.get_level_values(name)
-    telling = frame.index.nlevels == 1 and frame.index.is_unique
-    return frame.rename_axis(None) if telling else frame.reset_index(drop=True)
+    is_usable_index = frame.index.nlevels == 1 and frame.index.is_unique
+    return frame.rename_axis(None) if is_usable_index else frame.reset_index(drop=True)
 
 
 class VectorLayer:
@@ -129,7 +129,7 @@ class VectorLayer:
             check_json(contents, path, self.count)
             self._address = LayerAddress("")  # the frame has it all
         else:
-            address = _chosen(path, key, layer)
+            address = _chosen_layer(path, key, layer)
             if (address.member or path.name).lower().endswith(".shp"):
                 require_parts(path, address.member)
                 if encoding is None:
@@ -145,9 +145,8 @@ class VectorLayer:
         except CRSError:
             raise InputError(f"{self.source}: its CRS is damaged: {info['crs'][:80]}", code="unknown-crs") from None
         self.columns, self.count = list(info["fields"]), info["features"]
-        if (
-            info["fid_column"] and info["fid_column"] not in self.columns
-        ):  # a GeoPackage's key, which may be the road id
+        # A GeoPackage's key may be the road id, so it counts as a column.
+        if info["fid_column"] and info["fid_column"] not in self.columns:
             self._id_column = info["fid_column"]
             self.columns.append(self._id_column)
         if self.count <= CHUNK or info["driver"] not in _READ_BY_ID:
@@ -164,7 +163,7 @@ class VectorLayer:
         return frame.rename_axis(None)
 
     @cached_property
-    def _catalogue(self) -> tuple[np.ndarray, np.ndarray]:
+    def _ids_and_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The id and the bounds of every feature."""
         if self._frame is not None:
             return self._frame.index.to_numpy(), shapely.bounds(self._frame.geometry.to_numpy()).reshape(-1, 4)
@@ -174,7 +173,7 @@ class VectorLayer:
 
     def feature_bounds(self) -> np.ndarray:
         """Return the bounds of every feature that has any."""
-        bounds = self._catalogue[1]
+        bounds = self._ids_and_bounds[1]
         return bounds[np.isfinite(bounds).all(axis=1)]
 
     def column(self, name: str) -> pd.Series:
@@ -182,7 +181,7 @@ class VectorLayer:
         if self._frame is not None:
             return self._frame[name]
         if name == self._id_column:
-            return pd.Series(self._catalogue[0])
+            return pd.Series(self._ids_and_bounds[0])
         return self._read(columns=[name], read_geometry=False)[name]
 
     def chunks(self, window: Bounds | None = None) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
@@ -194,7 +193,7 @@ class VectorLayer:
 
         They come in the order of the file or, `by_place`, with neighbours together.
         """
-        ids, bounds = self._catalogue
+        ids, bounds = self._ids_and_bounds
         rows = np.arange(len(ids))
         if window is not None and np.isfinite(window).all():
             rows = rows[overlapping(bounds, window) | ~np.isfinite(bounds).all(axis=1)]

@@ -1,4 +1,4 @@
-"""Adding up a fault over the segments of each source feature."""
+"""Adding up a problem over the segments of each source feature."""
 
 import numpy as np
 

@@ -33,8 +33,8 @@ class Prepared(NamedTuple):
     counts: ReceiverCounts
 
 
-def _site(study: Study) -> Location | None:
-    """Return the place on Earth of the middle of the sources."""
+def _location(study: Study) -> Location | None:
+    """Return the longitude and latitude of the middle of the sources."""
     west, south, east, north = study.segments.bounds or (np.nan,) * 4
     return location_of(study.crs, (west + east) / 2, (south + north) / 2)
 
@@ -49,7 +49,7 @@ def inspect(project: Project, problems: Problems) -> tuple[Study | None, Prepare
         return None, None
     if len(study.segments) or study.crs is LOCAL:  # else the weather would ask where the site is
         with problems.collecting():
-            climate = climate_of(project, _site(study), problems)
+            climate = climate_of(project, _location(study), problems)
     with problems.collecting():
         check_sources(study)
         if len(study.segments) and "receivers.area" not in study.unread:
@@ -61,6 +61,7 @@ def inspect(project: Project, problems: Problems) -> tuple[Study | None, Prepare
 
 
 def save_problems(study: Study | None, folder: OutputFolder) -> Path | None:
+    """Write the file of faulty features and return its path. If there are none, remove any earlier file."""
     if study is None or study.problems.table().empty:
         (folder.path / PROBLEMS_FILE).unlink(missing_ok=True)
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from gis_io.errors import InputError
 from noisemap.checks.terrain import TerrainCoverage
+from noisemap.inputs.load import SOURCE_READERS
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import FACADE, GRID, POINT, Block, BlockGrid
 
@@ -30,7 +31,7 @@ def _too_many(count: str, limit: int) -> InputError:
     )
 
 
-def _refuse_hopeless_grid(blocks: BlockGrid, limit: int) -> None:
+def _refuse_oversized_grid(blocks: BlockGrid, limit: int) -> None:
     """Judge by a few blocks whether a grid is clearly over the limit, since counting it all would take minutes."""
     if blocks.cells is None or blocks.cells.size <= limit or len(blocks.keys) <= _SAMPLED_BLOCKS:
         return
@@ -52,7 +53,7 @@ def _check_points(study: Study, block: Block) -> None:
 
     indoors = points["indoors"] & points["reached"]
     warn("inside-building", indoors, "the receiver is inside a building, and gets no level.")
-    if not any(key.startswith(("roads", "sources")) for key in study.unread):
+    if not any(key.startswith(tuple(SOURCE_READERS)) for key in study.unread):
         message = "no source is within propagation.max_distance of the receiver, so it gets no level."
         warn("distant-receiver", ~points["reached"], message)
 
@@ -70,7 +71,7 @@ def _check_people_outside(blocks: BlockGrid) -> None:
 def check_receivers(blocks: BlockGrid) -> ReceiverCounts:
     """Go through the blocks, count the receivers, and check them against the other layers."""
     study, limit = blocks.study, blocks.study.project.limits.max_receivers
-    _refuse_hopeless_grid(blocks, limit)
+    _refuse_oversized_grid(blocks, limit)
     kinds, by_block, coverage, wanted = np.zeros(5, int), [], TerrainCoverage(study), 0
     for block in map(blocks.block, blocks.keys):
         kinds += np.bincount(block.points["kind"][block.to_solve], minlength=5)

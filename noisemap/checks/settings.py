@@ -14,7 +14,7 @@ def _keys(table: str, names: Iterable[str]) -> list[str]:
     return [f"{table}.{name}" for name in sorted(names)]
 
 
-def _idle_for_sound(project: Project) -> Iterator[tuple[list[str], str]]:
+def _unused_for_sound(project: Project) -> Iterator[tuple[list[str], str]]:
     emission, propagation = project.emission, project.propagation
     if project.engine != "cnossos" or not project.sources:
         yield ["propagation.lateral"], "it serves the point sources of CNOSSOS-EU"
@@ -28,7 +28,7 @@ def _idle_for_sound(project: Project) -> Iterator[tuple[list[str], str]]:
         yield ["emission.studded_months"], "emission.studded_share is 0"
 
 
-def _idle_for_receivers(project: Project) -> Iterator[tuple[list[str], str]]:
+def _unused_for_receivers(project: Project) -> Iterator[tuple[list[str], str]]:
     receivers, exposure = project.receivers, project.exposure
     if receivers.area is not None:
         yield ["receivers.margin"], "receivers.area is given"
@@ -44,7 +44,7 @@ def _idle_for_receivers(project: Project) -> Iterator[tuple[list[str], str]]:
         yield ["exposure.usable_floor_share"], "exposure.floor_space_per_person is not given"
 
 
-def _idle_for_layers(project: Project) -> Iterator[tuple[list[str], str]]:
+def _unused_for_layers(project: Project) -> Iterator[tuple[list[str], str]]:
     layers = layers_of(project)
     for table in ("ground", "receivers"):
         if table not in layers:
@@ -57,7 +57,7 @@ def _idle_for_layers(project: Project) -> Iterator[tuple[list[str], str]]:
 def check_settings(project: Project, problems: Problems) -> None:
     """Point out settings that have no effect."""
     reasons: dict[str, str] = {}
-    for find in (_idle_for_sound, _idle_for_receivers, _idle_for_layers):
+    for find in (_unused_for_sound, _unused_for_receivers, _unused_for_layers):
         for keys, reason in find(project):
             reasons = dict.fromkeys(keys, reason) | reasons
     for key, reason in sorted(reasons.items()):

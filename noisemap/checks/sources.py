@@ -1,4 +1,4 @@
-"""Sources that are covered, doubled, silent or far astray."""
+"""Checks for sources that are inside buildings, duplicated, silent or far from the rest."""
 
 from itertools import compress
 
@@ -38,17 +38,17 @@ def _covered_m(study: Study, records: np.ndarray) -> np.ndarray:
     return np.bincount(row, np.where(is_point[row], 1.0, inside), len(records))
 
 
-def _sounding_roads(study: Study, records: np.ndarray) -> np.ndarray:
+def _emitting_roads(study: Study, records: np.ndarray) -> np.ndarray:
     is_road, segment = np.array([group.kind == "road" for group in study.groups.items]), records["segment"]
     return np.flatnonzero(
         is_road[segment["group"]] & (segment["a"] != segment["b"]) & segment["power"].any(axis=(1, 2))
     )
 
 
-def _doubled_m(study: Study, records: np.ndarray) -> np.ndarray:
+def _duplicated_m(study: Study, records: np.ndarray) -> np.ndarray:
     """Return the length of each segment of road that runs on top of an earlier road."""
     others = study.segments.window(padded(enclosing(records["bounds"]), 1))
-    rows, candidates = _sounding_roads(study, records), _sounding_roads(study, others)
+    rows, candidates = _emitting_roads(study, records), _emitting_roads(study, others)
     segment, other = records["segment"], others["segment"]
     middles, other_middles = (segment["a"] + segment["b"]) / 2, (other["a"] + other["b"]) / 2
     pairs = _tree(middles[rows]).sparse_distance_matrix(
@@ -83,38 +83,38 @@ def _strays(places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def _check_for_strays(study: Study) -> None:
     message = f"it is over {_STRAY_M / 1000:.0f} km from the rest of the layer. Is it a stray?"
-    for shelf in (study.segments, study.buildings):
-        west, south, east, north = shelf.bounds or (0, 0, 0, 0)
+    for store in (study.segments, study.buildings):
+        west, south, east, north = store.bounds or (0, 0, 0, 0)
         if np.hypot(east - west, north - south) < _STRAY_M:
             continue
-        places, sizes = np.array([(complex(*records["bounds"][0, :2]), len(records)) for records in shelf.by_cell()]).T
-        is_stray, tally = _strays(places, sizes.real), FeatureTotals()
-        for records in compress(shelf.by_cell(), is_stray) if is_stray.any() else ():
-            if shelf is study.segments:
-                tally.add(records, np.ones(len(records)))
+        places, sizes = np.array([(complex(*records["bounds"][0, :2]), len(records)) for records in store.by_cell()]).T
+        is_stray, totals = _strays(places, sizes.real), FeatureTotals()
+        for records in compress(store.by_cell(), is_stray) if is_stray.any() else ():
+            if store is study.segments:
+                totals.add(records, np.ones(len(records)))
             else:
                 study.problems.add_features(
                     "warning", "stray-feature", study.buildings_source, message, records["id"], records["place"]
                 )
-        tally.warn(study.problems, "stray-feature", message)
+        totals.warn(study.problems, "stray-feature", message)
 
 
 def check_sources(study: Study) -> None:
-    """Look for sources that are covered, doubled, silent or far astray."""
-    covered, doubled, is_sounding, problems = FeatureTotals(), FeatureTotals(), False, study.problems
+    """Look for sources that are inside buildings, duplicated, silent or far from the rest."""
+    covered, duplicated, is_emitting, problems = FeatureTotals(), FeatureTotals(), False, study.problems
     for records in study.segments.by_cell():
         if "terrain" not in study.unread:
             covered.add(records, _covered_m(study, records))
-        doubled.add(records, _doubled_m(study, records))
-        is_sounding |= bool(records["segment"]["power"].any())
+        duplicated.add(records, _duplicated_m(study, records))
+        is_emitting |= bool(records["segment"]["power"].any())
     message = (
         "the source lies within a building, below its roof, and is silent there. Move or raise it if that is wrong."
     )
     covered.warn(problems, "inside-building", message, over=0.5)
     message = "the road lies on top of another. Both emit, which adds 3 dB if it is a duplicate."
-    doubled.warn(problems, "duplicate-road", message, over=5)
+    duplicated.warn(problems, "duplicate-road", message, over=5)
     _check_for_strays(study)
-    if not is_sounding and not problems.errors:
+    if not is_emitting and not problems.errors:
         where = " within reach of receivers.area" if study.area else ""
         message = f"no source{where} emits anything: none has traffic or power outside a tunnel."
         problems.add("warning" if len(study.segments) else "error", "no-emission", "", message)

@@ -54,7 +54,8 @@ app.command(hidden=True)(data.describe)
 def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="replace")  # a Windows console may lack a letter of a name
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows console may lack a letter of a name
     options: dict[str, bool] = {}
     try:
         app(prog_name="noisemap", obj=options)

@@ -1,6 +1,7 @@
 """The commands that look into single receivers and sections: explain, audit, cut and section."""
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -23,18 +24,19 @@ from noisemap.cli.options import (
 )
 from noisemap.cli.terminal import print_json
 
-_SHOWN = 10
+_SOURCES_SHOWN = 10
+_AUDIT_COLUMNS = ["number", "kind", "feature", "lden", "lden_reference", "lden_difference", "solved %", "paths"]
 
 
 def explain(
     project: ProjectFile,
-    at: Annotated[tuple[float, float] | None, typer.Option(metavar="X Y", help="A point in the working CRS.")] = None,
-    receiver: Annotated[str | None, typer.Option(metavar="ID", help="The feature id of one of your receivers.")] = None,
-    height: Annotated[float | None, typer.Option(help="Metres above the ground.")] = None,
-    facade: Annotated[bool, typer.Option("--facade", help="Take the facade receiver nearest to the point.")] = False,
-    out: Annotated[Path | None, typer.Option(help="The folder for the files; by default results/explain.")] = None,
+    at: Annotated[tuple[float, float] | None, Option(metavar="X Y", help="A point in the working CRS.")] = None,
+    receiver: Annotated[str | None, Option(metavar="ID", help="The feature id of one of your receivers.")] = None,
+    height: Annotated[float | None, Option(help="Metres above the ground.")] = None,
+    facade: Annotated[bool, Option("--facade", help="Take the facade receiver nearest to the point.")] = False,
+    out: Annotated[Path | None, Option(help="The folder for the files; by default results/explain.")] = None,
     set_: Set = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of a table.")] = False,
 ) -> None:
     """Show the paths, terms and sources behind one level."""
     found = noisemap.explain(
@@ -42,20 +44,17 @@ def explain(
     )
     if as_json:
         facts = {name: getattr(found, name) for name in ("x", "y", "height", "terms")}
-        levels = {name: level if level == level else None for name, level in found.levels.items()}
+        levels = {name: None if math.isnan(level) else level for name, level in found.levels.items()}
         sources = json.loads(found.sources.to_json(orient="records", double_precision=12))
         print_json({**facts, **levels, "sources": sources, "folder": str(found.folder)})
         return
     print(f"Receiver at {found.x:.1f} {found.y:.1f}, {found.height:g} m above the ground")
     print(", ".join(f"{name.capitalize()} {level:.1f}" for name, level in found.levels.items()), "dB(A)\n")
     table = found.sources.assign(share=100 * found.sources["share"]).rename(columns={"share": "share %"})
-    print(table.drop(columns=["file", "lday", "levening"]).head(_SHOWN).round(1).to_string(index=False))
-    if len(table) > _SHOWN:
-        print(f"and {len(table) - _SHOWN} more, with {table['share %'][_SHOWN:].sum():.1f} %")
+    print(table.drop(columns=["file", "lday", "levening"]).head(_SOURCES_SHOWN).round(1).to_string(index=False))
+    if len(table) > _SOURCES_SHOWN:
+        print(f"and {len(table) - _SOURCES_SHOWN} more, with {table['share %'][_SOURCES_SHOWN:].sum():.1f} %")
     print(f"\nSee {found.folder / 'explain.png'}; the paths are in explain.gpkg beside it.")
-
-
-_COLUMNS = ["number", "kind", "feature", "lden", "lden_reference", "lden_difference", "solved %", "paths"]
 
 
 def _point(text: str) -> tuple[float, float]:
@@ -68,22 +67,22 @@ def _point(text: str) -> tuple[float, float]:
 
 def audit(
     project: ProjectFile,
-    out: Annotated[Path | None, typer.Option(help="The folder of the run; by default `results`.")] = None,
+    out: Annotated[Path | None, Option(help="The folder of the run; by default `results`.")] = None,
     at: Annotated[
-        list[str] | None, typer.Option(metavar="X,Y", help="A point in the working CRS. Repeat it for more.")
+        list[str] | None, Option(metavar="X,Y", help="A point in the working CRS. Repeat it for more.")
     ] = None,
     receiver: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="The feature id of one of your receivers. Repeat it for more."),
+        Option(metavar="ID", help="The feature id of one of your receivers. Repeat it for more."),
     ] = None,
-    count: Annotated[int, typer.Option(help="How many of the most exposed receivers to take, if none is named.")] = 12,
-    minutes: Annotated[float, typer.Option(help="The time for the wave solvers.")] = 3.0,
+    count: Annotated[int, Option(help="How many of the most exposed receivers to take, if none is named.")] = 12,
+    minutes: Annotated[float, Option(help="The time for the wave solvers.")] = 3.0,
     set_: Set = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     progress: ProgressOption = ProgressStyle.bar,
 ) -> None:
-    """Hold a finished engineering map against the wave solvers."""
+    """Compare a finished map with the wave solvers at selected receivers."""
     with listening(progress) as listener:
         found = noisemap.audit(
             project,
@@ -99,7 +98,7 @@ def audit(
         )
     if progress != ProgressStyle.json:
         table = found.receivers.assign(**{"solved %": 100 * found.receivers["solved_share"]})
-        print(table[_COLUMNS].round(1).to_string(index=False, na_rep="-"))
+        print(table[_AUDIT_COLUMNS].round(1).to_string(index=False, na_rep="-"))
         print(f"\nThe difference is {found.summary['meaning']} {found.summary.get('note', '')}".rstrip())
     finish(progress, found.folder)
 
@@ -147,9 +146,9 @@ def cut(
     path = out or default_output(project) / "section.json"
     if path.suffix.lower() != ".json":
         raise typer.BadParameter("the file's name must end in .json.", param_hint="--out")
-    with whole_file(path) as draft:
+    with whole_file(path) as temporary:
         lines = ",\n  ".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in section.items())
-        draft.write_text(f"[{{{lines}}}]\n", encoding="utf-8")
+        temporary.write_text(f"[{{{lines}}}]\n", encoding="utf-8")
     print(f"Wrote {path}", file=sys.stderr)
     if solvers:
         run_sections(path, solvers, as_json, plot)
@@ -159,7 +158,7 @@ def section(
     sections: Annotated[Path, typer.Argument(metavar="SECTIONS.json", help="A list of vertical sections.")],
     solver: Annotated[
         list[str] | None,
-        typer.Option(
+        Option(
             metavar="NAME",
             help=(
                 "harmonoise (default), cnossos, reference, cnpe, gfpe, gtpe, bem, ray, bem+cnpe or ray+cnpe. May "
@@ -167,8 +166,8 @@ def section(
             ),
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the profile and the spectrum.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of a table.")] = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the profile and the spectrum.")] = None,
 ) -> None:
     """Solve single sections, and print the level relative to free field."""
     from noisemap.cli.section_table import run_sections

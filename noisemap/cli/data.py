@@ -15,7 +15,7 @@ from noisemap.cli.options import ProjectFile
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="The folder that holds your layers.")] = Path(),
     out: Annotated[
-        Path | None, typer.Option("--out", help="The project file or its folder; by default FOLDER/project.toml.")
+        Path | None, Option("--out", help="The project file or its folder; by default FOLDER/project.toml.")
     ] = None,
 ) -> None:
     """Write a commented project file for a folder of layers."""
@@ -25,7 +25,7 @@ def init(
 def import_osm(
     extract: Annotated[Path, typer.Argument(metavar="FILE", help="An OpenStreetMap extract: .osm.pbf or .osm.")],
     out: Annotated[
-        Path | None, typer.Option("--out", help="The folder for the project; by default one named after the extract.")
+        Path | None, Option("--out", help="The folder for the project; by default one named after the extract.")
     ] = None,
 ) -> None:
     """Make a project from OpenStreetMap data, with estimated traffic."""
@@ -99,7 +99,7 @@ def export_reportnet(
 
 def describe(
     project: ProjectFile,
-    more: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Settings to lay over the project's.")] = None,
+    more: Annotated[Path | None, Option(metavar="FILE.toml", help="Settings to lay over the project's.")] = None,
 ) -> None:
     """Print the settings, the working CRS, and what the columns of each layer are or seem to be."""
     # This serves the QGIS plugin of the same version, and is not public.

@@ -36,6 +36,7 @@ ProgressOption = Annotated[
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    """Return the keys and values of the options `--set`."""
     from noisemap.config.loading import parse_assignments
 
     return parse_assignments(assignments or [])
@@ -43,6 +44,7 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 @contextmanager
 def listening(show: ProgressStyle) -> Iterator[Listener | None]:
+    """Yield the listener that shows a job's events. With JSON, bad input is an event too."""
     if show == ProgressStyle.bar:
         with progress_bar() as listener:
             yield listener
@@ -56,6 +58,7 @@ def listening(show: ProgressStyle) -> Iterator[Listener | None]:
 
 
 def finish(show: ProgressStyle, folder: Path) -> None:
+    """Say where the results are."""
     if show == ProgressStyle.json:
         print_json({"event": "result", "folder": str(folder.absolute())})
     else:

@@ -35,6 +35,6 @@ class Reference(Settings):
     )
     solver: Literal["auto", "cnpe", "gfpe", "gtpe"] = Field(
         default="auto",
-        description="`auto` chooses for each section and band. Naming one march is for cross-checks: Harmonoise fills "
+        description="`auto` chooses for each section and band. Naming one solver is for cross-checks: Harmonoise fills "
         "the sections that it refuses.",
     )

@@ -17,9 +17,9 @@ _STEP_M, _TOP_TOLERANCE_M = 4.0, 0.05
 
 def read_barriers(opened: OpenLayer, reader: Reader, study: Study) -> None:
     """Add a layer of barriers to the study."""
-    schema, heights = reader.schema(opened, BARRIER_COLUMNS), HeightReader(opened, reader, usual_m=15, unheard_of_m=15)
+    schema, heights = reader.schema(opened, BARRIER_COLUMNS), HeightReader(opened, reader, usual_m=15, implausible_m=15)
     estimates = EstimatedFeatures(schema, "height", "Behind a barrier, each metre of it counts.")
-    for fields, geometries in reader.features(opened, schema, (LINES,), rims=True):
+    for fields, geometries in reader.features(opened, schema, (LINES,), outline_polygons=True):
         rows = np.flatnonzero(~reader.stray_vertices(fields, geometries))
         if rows.size:
             estimates.count(fields)
@@ -33,15 +33,15 @@ def _add_barriers(fields: Fields, geometries: np.ndarray, heights: HeightReader,
     feature = owners[drawn.line]
     steps = divided(drawn._replace(line=np.arange(len(drawn.a))), _STEP_M)
     top = _tops(steps, feature[steps.line], fields, heights, study)
-    doubled = _doubled(drawn, np.bincount(steps.line, top.sum(axis=0)))
+    duplicate = _duplicates(drawn, np.bincount(steps.line, top.sum(axis=0)))
     fields.report(
         "repaired",
         "duplicate-barrier",
-        np.unique(feature[doubled]),
+        np.unique(feature[duplicate]),
         "it doubles another barrier, and only the taller is kept.",
     )
     walls = _straightened(drawn, steps._replace(z_a=top[0], z_b=top[1]))
-    walls = walls.take(~doubled[walls.line])
+    walls = walls.take(~duplicate[walls.line])
     records = study.barriers.new(len(walls.a))
     records["a"], records["b"], records["top_a"], records["top_b"] = walls.a, walls.b, walls.z_a, walls.z_b
     records["bounds"] = segment_bounds(walls.a, walls.b)
@@ -74,13 +74,13 @@ def _tops(steps: Segments, feature: np.ndarray, fields: Fields, heights: HeightR
     return (ground + np.nan_to_num(top)).reshape(2, -1)
 
 
-def _doubled(drawn: Segments, tallness: np.ndarray) -> np.ndarray:
+def _duplicates(drawn: Segments, tallness: np.ndarray) -> np.ndarray:
     """Return which segments repeat one that is at least as tall. The same wall drawn twice would reflect twice."""
     ends = np.sort(np.round([drawn.a, drawn.b], 2), axis=0).T
     order = np.argsort(-tallness, kind="stable")
-    doubled = np.ones(len(ends), bool)
-    doubled[order[np.unique(ends[order], axis=0, return_index=True)[1]]] = False
-    return doubled
+    duplicate = np.ones(len(ends), bool)
+    duplicate[order[np.unique(ends[order], axis=0, return_index=True)[1]]] = False
+    return duplicate
 
 
 def _straightened(drawn: Segments, steps: Segments) -> Segments:

@@ -14,7 +14,7 @@ from noisemap.config.project import Buildings
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.footprints import mend_footprints
 from noisemap.inputs.heights import TALLEST_M, HeightReader
-from noisemap.inputs.population import Census, add_populated_buildings, read_counts, unplaced_residents
+from noisemap.inputs.population import add_populated_buildings, read_counts, unplaced_residents
 from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
 from noisemap.inputs.study import BUILDING, RULES, USES, Study
 from noisemap.inputs.synonyms import USE_WORDS
@@ -26,33 +26,34 @@ USE_CODES = {word: USES.index(use) for use, words in USE_WORDS.items() for word 
 _LOWEST_M, _DOUBTFUL_M, _MOST_FLOORS = 0.1, 300.0, 200
 
 
-def read_buildings(opened: OpenLayer, settings: Buildings, census: Census | None, reader: Reader, study: Study) -> None:
+def read_buildings(opened: OpenLayer[Buildings], reader: Reader, study: Study) -> None:
     """Add a layer of buildings to the study, with their people."""
+    settings, census = opened.settings, reader.census
     if reader.window and census and census.bounds:
         reader = replace(reader, window=enclosing(np.array([reader.window, census.bounds])))
-    drawn, schema, homeless = SpatialStore(BUILDING), reader.schema(opened, BUILDING_COLUMNS), []
+    drawn, schema, unplaced = SpatialStore(BUILDING), reader.schema(opened, BUILDING_COLUMNS), []
     study.buildings_source = schema.source
-    heights = HeightReader(opened, reader, usual_m=40, unheard_of_m=60)
+    heights = HeightReader(opened, reader, usual_m=40, implausible_m=60)
     estimates = EstimatedFeatures(schema, "height", "Measured heights would screen and house people differently.")
     for fields, geometries in reader.features(opened, schema, (POLYGONS,), keep_skipped=True, by_place=True):
         usable = ~shapely.is_missing(geometries) & ~reader.stray_vertices(fields, geometries)
-        homeless += unplaced_residents(fields.take(np.flatnonzero(shapely.is_missing(geometries))))
+        unplaced += unplaced_residents(fields.take(np.flatnonzero(shapely.is_missing(geometries))))
         fields, geometries = fields.take(np.flatnonzero(usable)), geometries[usable]
         if not len(fields):
             continue
         records = drawn.new(len(fields))
         records["row"], records["id"], records["place"] = fields.positions, fields.ids, fields.places
-        records["footprint"], records["bounds"] = _flat(geometries), shapely.bounds(geometries)
+        records["footprint"], records["bounds"] = _without_z(geometries), shapely.bounds(geometries)
         _set_heights(records, geometries, fields, heights, settings, study.terrain)
         _check_for_surface_model(records, fields, study.terrain)
         _set_uses(records, fields, study)
         estimates.count(fields)
         drawn.add(records)
     estimates.report()
-    add_populated_buildings(mend_footprints(drawn, schema.source, reader.problems), homeless, census, schema, study)
+    add_populated_buildings(mend_footprints(drawn, schema.source, reader.problems), unplaced, census, schema, study)
 
 
-def _flat(geometries: np.ndarray) -> np.ndarray:
+def _without_z(geometries: np.ndarray) -> np.ndarray:
     return shapely.force_2d(geometries) if shapely.has_z(geometries).any() else geometries
 
 
@@ -133,7 +134,7 @@ def _set_heights(
     records["floors"] = np.where(floors > 0, floors, height / settings.floor_height)
 
 
-def _humped(records: np.ndarray, terrain: ElevationModel) -> np.ndarray:
+def _raised_by_terrain(records: np.ndarray, terrain: ElevationModel) -> np.ndarray:
     """Return which buildings have the terrain rise under them by half their height or more."""
     margin = 2 + terrain.cell_m
     west, south, east, north = (records["bounds"] + np.array([-margin, -margin, margin, margin])).T
@@ -150,9 +151,9 @@ def _check_for_surface_model(records: np.ndarray, fields: Fields, terrain: Eleva
     if terrain.model is None or terrain.cell_m > 15:
         return
     sample = records[:: max(1, len(records) // 100)]
-    if _humped(sample, terrain).mean() > 0.25:
+    if _raised_by_terrain(sample, terrain).mean() > 0.25:
         message = (
             f"the terrain in {terrain.source} rises like a roof under the building. It looks like a surface model "
             "(DSM), which lifts receivers and buildings too high. Use a bare-earth model (DTM)."
         )
-        fields.report("warning", "surface-model", _humped(records, terrain), message)
+        fields.report("warning", "surface-model", _raised_by_terrain(records, terrain), message)

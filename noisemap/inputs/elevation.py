@@ -1,4 +1,4 @@
-"""The ground's surface: flat, a raster or a triangulation."""
+"""The elevation model: flat ground, a raster or a triangulation."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ class ElevationModel:
     def coverage(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return which points lie in a hole of the data, and which beyond its edge."""
         if isinstance(self.model, Dem):
-            values, inside = self.model.survey(places.real, places.imag)
+            values, inside = self.model.raw_values(places.real, places.imag)
             return inside & ~plausible(values), ~inside
         return np.zeros(places.shape, bool), ~self.covers(places)
 

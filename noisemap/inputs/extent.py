@@ -26,7 +26,7 @@ from noisemap.config.project import Layer, Project
 from noisemap.inputs.reader import OpenLayer, Reader
 
 #: A layer this far beyond the reach of the sources is most likely in a wrong CRS.
-_ASTRAY_M = 10_000.0
+_MISPLACED_M = 10_000.0
 #: A building belongs to the area by one point of it, so its facades may lie this far outside.
 _OVERHANG_M = 500.0
 
@@ -107,8 +107,8 @@ def check_nearness(opened: OpenLayer, bounds: Bounds, sources: Bounds, reach: fl
         f"it lies round {bounds[0]:.0f} {bounds[1]:.0f}, far from the sources at {sources[0]:.0f} {sources[1]:.0f}, "
         f"and can have no effect. Check its CRS, or set {opened.key}.crs."
     )
-    astray = not overlapping(np.array(bounds), padded(sources, reach + _ASTRAY_M))
-    if astray and opened.key in ("buildings", "receivers"):
+    misplaced = not overlapping(np.array(bounds), padded(sources, reach + _MISPLACED_M))
+    if misplaced and opened.key in ("buildings", "receivers"):
         raise InputError(f"{opened.layer.source}: {message}", code="distant-layer")
     if opened.key != "receivers":  # those are named one by one
         problems.add("warning", "distant-layer", opened.layer.source, message)

@@ -24,16 +24,16 @@ _REPAIRS = {
 }
 
 
-def _filler(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _gap_polygons(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the slits between pairs of footprints, flush with their facades."""
     near_a, near_b = (shapely.buffer(shape, 1.5 * GAP_M, join_style="mitre") for shape in (a, b))
-    rims = shapely.union(shapely.intersection(a, near_b), shapely.intersection(b, near_a))
+    facing_parts = shapely.union(shapely.intersection(a, near_b), shapely.intersection(b, near_a))
     return parts_of_dimension(
-        shapely.intersection(shapely.convex_hull(rims), shapely.intersection(near_a, near_b)), POLYGONS
+        shapely.intersection(shapely.convex_hull(facing_parts), shapely.intersection(near_a, near_b)), POLYGONS
     )
 
 
-def _giving_way(records: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _taller_neighbours(records: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Set `touches`, and return each pair of a building and a neighbour that it gives way to.
 
     The lower gives way, and between equals the later.
@@ -46,7 +46,7 @@ def _giving_way(records: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np
     return own[yields][order], other[yields][order]
 
 
-def _in_turns(operation: Callable, solids: np.ndarray, rows: np.ndarray, shapes: np.ndarray) -> None:
+def _apply_in_turn(operation: Callable, solids: np.ndarray, rows: np.ndarray, shapes: np.ndarray) -> None:
     """Apply an operation to `solids[rows]` with `shapes`. The rows are sorted, and may repeat."""
     turn = np.arange(rows.size) - np.searchsorted(rows, rows)
     for number in range(turn.max(initial=-1) + 1):
@@ -54,15 +54,15 @@ def _in_turns(operation: Callable, solids: np.ndarray, rows: np.ndarray, shapes:
         solids[rows[now]] = operation(solids[rows[now]], shapes[now])
 
 
-def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
+def _mend(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
     """Set `solid`, and return the rows to which each repair was made, by its code."""
-    own, other = _giving_way(records, others)
+    own, other = _taller_neighbours(records, others)
     mine, theirs, solids = records["footprint"][own], others["footprint"][other], records["footprint"].copy()
     gap = shapely.distance(mine, theirs)
     overlap = shapely.relate_pattern(mine, theirs, "T********")
-    _in_turns(shapely.union, solids, own[gap > 0], _filler(mine[gap > 0], theirs[gap > 0]))
+    _apply_in_turn(shapely.union, solids, own[gap > 0], _gap_polygons(mine[gap > 0], theirs[gap > 0]))
     changed = np.isin(own, own[(gap > 0) | overlap])
-    _in_turns(shapely.difference, solids, own[changed], theirs[changed])
+    _apply_in_turn(shapely.difference, solids, own[changed], theirs[changed])
     solids[own[changed]] = parts_of_dimension(solids[own[changed]], POLYGONS)
     records["solid"] = solids
 
@@ -79,7 +79,7 @@ def _settle(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
 def mend_footprints(drawn: SpatialStore, source: str, problems: Problems) -> Iterator[np.ndarray]:
     """Yield the buildings, group by group, with `solid` and `touches` set."""
     for records in drawn.by_cell():
-        repairs = _settle(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)))
+        repairs = _mend(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)))
         for code, rows in repairs.items():
             problems.add_features("repaired", code, source, _REPAIRS[code], records["id"][rows], records["place"][rows])
         yield records

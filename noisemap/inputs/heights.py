@@ -30,14 +30,14 @@ def mean_by_feature(values: np.ndarray, owners: np.ndarray, fields: Fields) -> n
 class HeightReader:
     """Reads the Z and HEIGHT of one layer.
 
-    Most features of its kind stay under `usual_m`, and a whole layer of them is never as high as `unheard_of_m`.
+    Most features of its kind stay under `usual_m`, and a whole layer of them is never as high as `implausible_m`.
     """
 
-    def __init__(self, opened: OpenLayer, reader: Reader, *, usual_m: float, unheard_of_m: float) -> None:
+    def __init__(self, opened: OpenLayer, reader: Reader, *, usual_m: float, implausible_m: float) -> None:
         self._source, self._key, self._meaning = opened.layer.source, opened.key, opened.settings.z
         self._is_stated = "z" in opened.settings.model_fields_set
         self._problems, self._terrain = reader.problems, reader.terrain
-        self._usual_m, self._unheard_of_m = usual_m, unheard_of_m
+        self._usual_m, self._implausible_m = usual_m, implausible_m
         self._is_misdeclared = False
         crs = opened.crs(reader.crs)
         if self._meaning != "ignore" and is_in_feet(crs) and metres_per_z(crs) is None:
@@ -45,16 +45,17 @@ class HeightReader:
             self._note("warning", "unclear-z-unit", f"its CRS is in feet, but its Z is taken as metres. {advice}")
 
     def _note(self, severity: Severity, code: str, message: str, column: str = "") -> None:
+        """Note a problem of the layer. Those after an error would only follow from it, and are left out."""
         if not self._is_misdeclared:
             self._problems.add(severity, code, self._source, message, column)
         self._is_misdeclared |= severity == "error"
 
     def _as_elevation(self, values: np.ndarray, ground: np.ndarray) -> Severity | None:
-        """Return how grave it is to take values as heights, if they look like elevations."""
+        """Return the severity of taking values as heights if they look like elevations, and else None."""
         typical, level, above = np.median(values), np.median(ground), values - ground
         near_ground = -2 < np.median(above) < self._usual_m
         follows_relief = ground.size >= 10 and ground.std() > 2 and above.std() < 0.3 * ground.std()
-        if typical > 8 * self._usual_m or (near_ground and (abs(level) > self._unheard_of_m or follows_relief)):
+        if typical > 8 * self._usual_m or (near_ground and (abs(level) > self._implausible_m or follows_relief)):
             return "error"
         return "warning" if near_ground and abs(level) > self._usual_m else None
 
@@ -87,7 +88,7 @@ class HeightReader:
             )
 
     def lift(self, z: np.ndarray, ground: np.ndarray, owners: np.ndarray, fields: Fields) -> np.ndarray:
-        """Return how far each vertex is above the ground, or NaN where Z is absent or ignored.
+        """Return the lift of each vertex: how far Z puts it above the ground, or NaN where Z is absent or ignored.
 
         `owners` gives each vertex's feature.
         """

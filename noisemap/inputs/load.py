@@ -1,18 +1,19 @@
 """Reading a whole project. A faulty layer is noted and the others are still read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 
 import numpy as np
 
 from gis_io.crs import Bounds, enclosing, padded
 from gis_io.problems import Problems
-from noisemap.config.project import Buildings, Layer, Project, Roads, Sources
+from noisemap.config.project import Layer, Project
 from noisemap.inputs import extent
 from noisemap.inputs.barriers import read_barriers
 from noisemap.inputs.buildings import read_buildings
 from noisemap.inputs.ground import read_ground
-from noisemap.inputs.population import Census
+from noisemap.inputs.population import read_census
 from noisemap.inputs.reader import OpenLayer, Reader
 from noisemap.inputs.receivers import read_districts, read_points
 from noisemap.inputs.sources.given_power import read_sources
@@ -20,32 +21,45 @@ from noisemap.inputs.sources.roads import read_roads
 from noisemap.inputs.study import Study
 from noisemap.inputs.terrain import read_terrain
 
+#: The reader of each table of the project file that names a layer. It adds the layer to the study.
+LayerReader = Callable[[OpenLayer, Reader, Study], None]
+SOURCE_READERS: dict[str, LayerReader] = {"roads": read_roads, "sources": read_sources}
+#: Layers are read in this order, after the terrain. The first one decides the working CRS.
+READERS: dict[str, LayerReader] = {
+    **SOURCE_READERS,
+    "exposure.census": read_census,
+    "buildings": read_buildings,
+    "barriers": read_barriers,
+    "ground": read_ground,
+    "receivers": read_points,
+    "exposure.districts": read_districts,
+}
+
 
 def layers_of(project: Project) -> dict[str, Layer]:
-    """Return the vector layers that a project names, sources first, by their key."""
-    tables = {
-        "roads": project.roads,
-        **{f"sources.{n}": table for n, table in enumerate(project.sources)},
-        "exposure.census": project.exposure.census,
-        **{key: getattr(project, key) for key in ("buildings", "barriers", "ground", "receivers")},
-        "exposure.districts": project.exposure.districts,
-    }
-    return {key: table for key, table in tables.items() if table is not None and table.path is not None}
+    """Return the settings of the vector layers that a project names, by their key and in the order of reading."""
+    layers: dict[str, Layer] = {}
+    for table in READERS:
+        settings = attrgetter(table)(project)
+        if isinstance(settings, list):
+            layers |= {f"{table}.{number}": each for number, each in enumerate(settings)}
+        elif settings is not None and settings.path is not None:
+            layers[table] = settings
+    return layers
 
 
 def load_study(project: Project, problems: Problems) -> Study:
     """Read everything. The study is only usable if `problems` has no errors afterwards."""
-    return _Loading(project, problems).finish()
+    return _StudyLoader(project, problems).read()
 
 
-class _Loading:
-    """The layers of a project on their way into a study. One that fails a step takes no further steps."""
+class _StudyLoader:
+    """Opens, locates and reads the layers of a project. A layer that fails one step is left out of the later ones."""
 
     def __init__(self, project: Project, problems: Problems) -> None:
         self._project, self._problems = project, problems
         self._layers: dict[str, OpenLayer] = {}
         self._unread: set[str] = set()
-        self._census: Census | None = None
         for key, settings in layers_of(project).items():
             with self._step(key):
                 self._layers[key] = OpenLayer(settings, key)
@@ -61,15 +75,16 @@ class _Loading:
 
     @contextmanager
     def _step(self, key: str) -> Iterator[None]:
+        """Note an InputError in the block, and give up the layer with this key."""
         with self._problems.collecting():
             yield
             return
         self._layers.pop(key, None)
         self._unread.add(key)
 
-    def finish(self) -> Study:
+    def read(self) -> Study:
         """Read the terrain and the layers."""
-        region, project, study = self._place(), self._project, self._study
+        region, project, study = self._locate(), self._project, self._study
         if project.terrain:
             self._reader.terrain.is_known = False
             with self._step("terrain"):
@@ -77,17 +92,18 @@ class _Loading:
                 study.terrain = self._reader.terrain = terrain
         for key in list(self._layers):
             with self._step(key):
-                self._read(self._layers.pop(key))
+                opened = self._layers.pop(key)
+                READERS[opened.table](opened, self._reader, study)
         return study
 
-    def _place(self) -> Bounds:
+    def _locate(self) -> Bounds:
         """Set the area and the window to read, and return the region in which the terrain matters."""
         project, reader, extents = self._project, self._reader, {}
         for key, opened in list(self._layers.items()):
             with self._step(key):
                 if bounds := reader.bounds(opened):
                     extents[key] = bounds
-        emitting = [key for key in extents if isinstance(self._layers[key].settings, Roads | Sources)]
+        emitting = [key for key in extents if self._layers[key].table in SOURCE_READERS]
         if not emitting:
             return next(iter(extents.values()), (0, 0, 0, 0))
         sources, reach = enclosing(np.array([extents[key] for key in emitting])), project.propagation.max_distance
@@ -100,22 +116,3 @@ class _Loading:
                 points = extents.get("receivers") if "receivers" in self._layers else None
                 self._study.area, reader.window = area, extent.window_round(area, points, reach)
         return reader.window or padded(sources, min(reach, project.receivers.margin))
-
-    def _read(self, opened: OpenLayer) -> None:
-        reader, study, settings = self._reader, self._study, opened.settings
-        if isinstance(settings, Roads):
-            read_roads(opened, settings, reader, study)
-        elif isinstance(settings, Sources):
-            read_sources(opened, settings, reader, study)
-        elif isinstance(settings, Buildings):
-            read_buildings(opened, settings, self._census, reader, study)
-        elif opened.key == "exposure.census":
-            self._census = Census(opened, reader, study)
-        elif opened.key == "barriers":
-            read_barriers(opened, reader, study)
-        elif opened.key == "ground":
-            read_ground(opened, reader, study)
-        elif opened.key == "receivers":
-            study.points = read_points(opened, study.project.receivers, reader)
-        elif opened.key == "exposure.districts":
-            study.districts = read_districts(opened, reader)

@@ -68,22 +68,22 @@ class Census:
         """Where buildings must be read for the shares to be right."""
         return enclosing(shapely.bounds(self.polygons)) if self.polygons.size else None
 
-    def _claims(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _volumes_by_polygon(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the rows of the buildings that lie in a polygon, its number, and their volume if residential."""
         near = np.sort(self._index.query(shapely.box(*enclosing(records["bounds"]))))
-        holder = np.append(near, -1)[smallest_containing_polygon(self.polygons[near], records["place"])]
-        rows = np.flatnonzero(holder >= 0)
+        polygon = np.append(near, -1)[smallest_containing_polygon(self.polygons[near], records["place"])]
+        rows = np.flatnonzero(polygon >= 0)
         volume = _own_area(records) * records["height"] * (records["use"] == 0)
-        return rows, holder[rows], volume[rows]
+        return rows, polygon[rows], volume[rows]
 
     def weigh(self, buildings: SpatialStore) -> None:
         """Work out each polygon's people per m3. Buildings with a count of their own take that off the polygon's."""
         left, volumes = self._counts.copy(), np.zeros(self._counts.shape)
         for records in buildings.by_cell():
-            rows, holder, volume = self._claims(records)
+            rows, polygon, volume = self._volumes_by_polygon(records)
             own = np.column_stack([records[name][rows] for name in _COUNTS])
-            np.subtract.at(left, holder, np.nan_to_num(own))
-            np.add.at(volumes, holder, volume[:, None] * np.isnan(own))
+            np.subtract.at(left, polygon, np.nan_to_num(own))
+            np.add.at(volumes, polygon, volume[:, None] * np.isnan(own))
         self._per_volume = left.clip(0) / np.where(volumes > 0, volumes, np.inf)
         lost, start = (left[:, 0] > 0.5) & (volumes[:, 0] == 0), 0
         for fields in self._parts:
@@ -95,31 +95,36 @@ class Census:
 
     def share_out(self, records: np.ndarray) -> None:
         """Fill in the counts that buildings lack."""
-        rows, holder, volume = self._claims(records)
+        rows, polygon, volume = self._volumes_by_polygon(records)
         for n, name in enumerate(_COUNTS):
             records[name][rows] = np.where(
-                np.isnan(records[name][rows]), volume * self._per_volume[holder, n], records[name][rows]
+                np.isnan(records[name][rows]), volume * self._per_volume[polygon, n], records[name][rows]
             )
 
 
-def _nearest_homes(homeless: list[UnplacedResidents], buildings: SpatialStore) -> dict[int, list[UnplacedResidents]]:
-    """Return who moves in, by the building's row; under -1, those who have nowhere to go."""
+def read_census(opened: OpenLayer, reader: Reader, study: Study) -> None:
+    """Read the census polygons, and keep them for the reader of buildings."""
+    reader.census = Census(opened, reader, study)
+
+
+def _nearest_homes(unplaced: list[UnplacedResidents], buildings: SpatialStore) -> dict[int, list[UnplacedResidents]]:
+    """Return the residents to add to each building, by its row. Those with no building near them are under -1."""
     homes: dict[int, list[UnplacedResidents]] = {}
-    for someone in homeless:
-        row, place = -1, someone.place
+    for residents in unplaced:
+        row, place = -1, residents.place
         for reach in () if np.isnan(place) else (50, 500, 5000):
             near = buildings.window(padded((place.real, place.imag, place.real, place.imag), reach))
             if near.size:
                 row = near["row"][np.argmin(shapely.distance(near["footprint"], as_points(np.array([place]))))]
                 break
-        homes.setdefault(row, []).append(someone)
+        homes.setdefault(row, []).append(residents)
     return homes
 
 
 def _populate(
     records: np.ndarray, census: Census | None, homes: dict[int, list[UnplacedResidents]], study: Study
 ) -> np.ndarray:
-    """Set people and dwellings from the first source that has them. Returns the homes that none has people for."""
+    """Set people and dwellings by the first method that gives them, and return which homes have no count."""
     settings, residential = study.project.exposure, records["use"] == 0
     if census:
         census.share_out(records)
@@ -135,36 +140,36 @@ def _populate(
     unknown = np.isnan(people) & residential
     records["people"], records["dwellings"] = np.nan_to_num(people), np.nan_to_num(dwellings)
     for row in np.flatnonzero(np.isin(records["row"], list(homes))):
-        for someone in homes[records["row"][row]]:
-            people[row] += someone.people
-            dwellings[row] += someone.dwellings
+        for residents in homes[records["row"][row]]:
+            people[row] += residents.people
+            dwellings[row] += residents.dwellings
     return unknown
 
 
-def _completed(someone: UnplacedResidents, per_dwelling: float | None) -> UnplacedResidents:
-    """Give the count that is missing, as for a building."""
+def _with_both_counts(residents: UnplacedResidents, per_dwelling: float | None) -> UnplacedResidents:
+    """Work out whichever of people and dwellings is missing from the other, as for a building."""
     if not per_dwelling:
-        return someone
+        return residents
     return UnplacedResidents(
-        someone.place,
-        someone.people or someone.dwellings * per_dwelling,
-        someone.dwellings or someone.people / per_dwelling,
+        residents.place,
+        residents.people or residents.dwellings * per_dwelling,
+        residents.dwellings or residents.people / per_dwelling,
     )
 
 
 def add_populated_buildings(
-    groups: Iterable[np.ndarray], homeless: list[UnplacedResidents], census: Census | None, schema: Schema, study: Study
+    groups: Iterable[np.ndarray], unplaced: list[UnplacedResidents], census: Census | None, schema: Schema, study: Study
 ) -> None:
-    """Add settled buildings to the study, each with its people."""
+    """Add buildings with mended footprints to the study, each with its people."""
     homes: dict[int, list[UnplacedResidents]] = {}
-    if census or homeless:  # both need to see every building first
+    if census or unplaced:  # both need to see every building first
         buildings = SpatialStore(BUILDING)
         for records in groups:
             buildings.add(records)
         if census:
             census.weigh(buildings)
         per_dwelling = study.project.exposure.people_per_dwelling
-        homes = _nearest_homes([_completed(someone, per_dwelling) for someone in homeless], buildings)
+        homes = _nearest_homes([_with_both_counts(residents, per_dwelling) for residents in unplaced], buildings)
         groups = buildings.by_cell()
     study.unplaced = homes.get(-1, [])
     ids, places, is_inhabited = [], [], False

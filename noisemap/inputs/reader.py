@@ -1,8 +1,8 @@
-"""What every layer's reader needs: the working CRS, the terrain, and a place to note problems."""
+"""What every layer's reader needs: the working CRS, the terrain, and the list of problems."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 import shapely
@@ -18,7 +18,11 @@ from noisemap.config.project import Layer
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.synonyms import SYNONYMS
 
+if TYPE_CHECKING:
+    from noisemap.inputs.population import Census
+
 Item = TypeVar("Item", bound=Hashable)
+LayerSettings = TypeVar("LayerSettings", bound=Layer)
 
 
 class Registry(Generic[Item]):
@@ -52,16 +56,21 @@ def declared_crs(own: CRS | None, setting: str | int | None, project_crs: CRS | 
 
 
 @dataclass
-class OpenLayer:
+class OpenLayer(Generic[LayerSettings]):
     """A layer with its settings."""
 
-    settings: Layer
-    key: str
+    settings: LayerSettings
+    key: str  # in the project file, such as "roads" or "sources.0"
     layer: VectorLayer = field(init=False)
 
     def __post_init__(self) -> None:
         settings = self.settings
         self.layer = VectorLayer(settings.path, self.key, settings.layer, settings.encoding, settings.decimal)
+
+    @property
+    def table(self) -> str:
+        """The key without the number of a repeated table."""
+        return self.key.rstrip(".0123456789")
 
     def crs(self, project_crs: CRS | None) -> CRS:
         """Return the layer's own CRS."""
@@ -78,9 +87,10 @@ class Reader:
     terrain: ElevationModel = field(default_factory=ElevationModel)
     window: Bounds | None = None  # features outside it can affect nothing
     longest_segment_m: float = np.inf
+    census: "Census | None" = None  # read before the buildings that its people are shared over
 
     def reprojection(self, opened: OpenLayer) -> Reprojection:
-        """Return the way from a layer's CRS to the working one."""
+        """Return the conversion from a layer's CRS to the working one."""
         return Reprojection(opened.crs(self.crs), self.crs, opened.layer.source)
 
     def bounds(self, opened: OpenLayer) -> Bounds | None:
@@ -119,7 +129,7 @@ class Reader:
         *,
         whole: bool = False,
         keep_skipped: bool = False,
-        rims: bool = False,
+        outline_polygons: bool = False,
         by_place: bool = False,
     ) -> Iterator[tuple[Fields, np.ndarray]]:
         """Yield fields and repaired geometries, of the features in the window or of the `whole` layer.
@@ -133,15 +143,15 @@ class Reader:
             drawn = reprojection.geometries(drawn)
             fields = Fields(schema, table, places_on(drawn), positions)
             if opened.layer.guessed_encoding:
-                self._warn_of_accents(opened, fields)
-            geometries = repair(drawn, fields, dimensions, rims=rims)
+                self._warn_of_guessed_encoding(opened, fields)
+            geometries = repair(drawn, fields, dimensions, outline_polygons=outline_polygons)
             changed = np.array([new is not old and new is not None for new, old in zip(geometries, drawn, strict=True)])
             fields.places[changed] = places_on(geometries[changed])
             usable = np.flatnonzero(keep_skipped | ~shapely.is_missing(geometries))
             if usable.size:
                 yield fields.take(usable), geometries[usable]
 
-    def _warn_of_accents(self, opened: OpenLayer, fields: Fields) -> None:
+    def _warn_of_guessed_encoding(self, opened: OpenLayer, fields: Fields) -> None:
         """Say that a code page was guessed, if text that is used or carried to the results depends on it."""
         used = fields.schema.present if opened.key == "receivers" else fields.schema.names.values()
         texts = (

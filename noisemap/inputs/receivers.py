@@ -10,7 +10,7 @@ from noisemap.config.project import Receivers
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.heights import HeightReader, any_by_feature, mean_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader, Registry
-from noisemap.inputs.study import Districts, PointReceivers
+from noisemap.inputs.study import Districts, PointReceivers, Study
 
 RECEIVER_COLUMNS = ["HEIGHT"]
 DISTRICT_COLUMNS = ["NAME"]
@@ -18,22 +18,23 @@ DISTRICT_COLUMNS = ["NAME"]
 _LOWEST_M = 0.01
 
 
-def read_points(opened: OpenLayer, settings: Receivers, reader: Reader) -> PointReceivers:
-    """Return the user's receivers. A skipped feature keeps its row, and a multi-point gets one for each part."""
+def read_points(opened: OpenLayer[Receivers], reader: Reader, study: Study) -> None:
+    """Set the study's point receivers. A skipped feature keeps its row, and a multi-point gets one for each part."""
     schema = reader.schema(opened, RECEIVER_COLUMNS)
-    heights = HeightReader(opened, reader, usual_m=40, unheard_of_m=150)
+    heights = HeightReader(opened, reader, usual_m=40, implausible_m=150)
     parts = [
         _points(fields, geometries, heights, reader.terrain)
         for fields, geometries in reader.features(opened, schema, (POINTS,), whole=True, keep_skipped=True)
     ]
     if not parts:
-        return PointReceivers(schema.source, pd.DataFrame(), np.empty(0, complex), np.empty(0))
+        study.points = PointReceivers(schema.source, pd.DataFrame(), np.empty(0, complex), np.empty(0))
+        return
     tables, places, tops = zip(*parts, strict=True)
-    return PointReceivers(
+    study.points = PointReceivers(
         schema.source,
         pd.concat(tables),
         np.concatenate(places),
-        np.nan_to_num(np.concatenate(tops), nan=settings.height),
+        np.nan_to_num(np.concatenate(tops), nan=opened.settings.height),
     )
 
 
@@ -53,8 +54,8 @@ def _points(
     return fields.table.iloc[row], places, top
 
 
-def read_districts(opened: OpenLayer, reader: Reader) -> Districts:
-    """Return the districts."""
+def read_districts(opened: OpenLayer, reader: Reader, study: Study) -> None:
+    """Set the study's districts."""
     schema = reader.schema(opened, DISTRICT_COLUMNS, quiet=True)
     if not schema.has("NAME"):
         raise schema.missing("NAME")
@@ -64,4 +65,4 @@ def read_districts(opened: OpenLayer, reader: Reader) -> Districts:
         fields.report("error", "empty-value", fields.text("NAME") == "", "the district needs a name.", "NAME")
         polygons.append(shapely.force_2d(geometries))
         numbers.append(names.numbers(fields.text("NAME")))
-    return Districts(np.concatenate(polygons), np.concatenate(numbers), names.items)
+    study.districts = Districts(np.concatenate(polygons), np.concatenate(numbers), names.items)

@@ -1,4 +1,4 @@
-"""Everything that a run needs to know, read and checked."""
+"""The study: everything that a run needs to know of a project's layers, read and checked."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -97,7 +97,7 @@ class Districts(NamedTuple):
 
 @dataclass
 class Study:
-    """A project's data in the working CRS. The shelves are read by window."""
+    """A project's data in the working CRS. The spatial stores are read by window."""
 
     project: Project
     crs: CRS

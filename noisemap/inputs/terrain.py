@@ -1,4 +1,4 @@
-"""Reading the terrain."""
+"""Reading the terrain as an elevation model, with the checks of a raster's unit and nodata."""
 
 from pathlib import Path
 
@@ -16,14 +16,14 @@ from noisemap.inputs.terrain_layer import read_tin
 
 _TOLERANCE_M = 0.3
 #: Elevations that some files use for nodata. One counts as that if all the real ground is this far above it.
-_STAND_INS_M, _PIT_M = (0.0, -1.0, -99.0, -99.9, float(np.float32(-99.9)), -100.0), 50.0
+_NODATA_CANDIDATES_M, _PIT_M = (0.0, -1.0, -99.0, -99.9, float(np.float32(-99.9)), -100.0), 50.0
 
 
 def read_terrain(settings: Terrain, reader: Reader, region: Bounds, most_points: int) -> ElevationModel:
-    """Return the surface that a raster or a layer describes. `region` is where it is needed."""
+    """Return the elevation model that a raster or a layer describes. `region` is where it is needed."""
     is_grid = isinstance(settings.path, Path) and is_raster(settings.path)
-    idle = {"layer", "columns"} if is_grid else {"resolution"}
-    for name in sorted(idle & settings.model_fields_set):
+    unused = {"layer", "columns"} if is_grid else {"resolution"}
+    for name in sorted(unused & settings.model_fields_set):
         reader.problems.add(
             "warning", "unused-setting", "", f"terrain.{name} has no effect on a {'raster' if is_grid else 'layer'}."
         )
@@ -51,7 +51,7 @@ def _read_raster(settings: Terrain, reader: Reader, region: Bounds) -> Elevation
         problems.add("warning", "double-scale", file.source, message)
     dem = Dem(file, Reprojection(crs, reader.crs, file.source), settings.resolution, region)
     places = lattice_over(dem.covered_part(region) or region, dem.cell_m, 300)[0]
-    values = dem.survey(places.real, places.imag)[0]
+    values = dem.raw_values(places.real, places.imag)[0]
     _find_undeclared_holes(values[np.isfinite(values)], file, problems)
     if unit is None:
         _check_steepness(places, values, file.source, problems)
@@ -77,10 +77,10 @@ def _find_undeclared_holes(values: np.ndarray, file: DemFile, problems: Problems
             code="impossible-elevation",
         )
     file.is_smeared = np.unique(values[~plausible(values) & (values < 0)]).size > 1
-    others = values[plausible(values) & ~np.isin(values, _STAND_INS_M)]
+    others = values[plausible(values) & ~np.isin(values, _NODATA_CANDIDATES_M)]
     if not others.size:
         return
-    file.holes_at = [value for value in _STAND_INS_M if others.min() - value > _PIT_M]
+    file.holes_at = [value for value in _NODATA_CANDIDATES_M if others.min() - value > _PIT_M]
     for value in set(file.holes_at) & set(values):
         message = f"cells of {value:g} amid ground above {others.min():.0f} m are taken as nodata."
         problems.add("warning", "undeclared-nodata", file.source, message)

@@ -23,7 +23,7 @@ TERRAIN_COLUMNS = ["ELEVATION"]
 
 
 def read_tin(settings: Terrain, reader: Reader, most_points: int) -> tuple[Tin, str]:
-    """Return the surface through a layer's features, and the layer's name."""
+    """Return the triangulation of a layer's features, and the layer's name."""
     layer = Layer(path=settings.path, layer=settings.layer, crs=settings.crs, columns=settings.columns)
     opened = OpenLayer(layer, "terrain")
     check_coordinates(opened, reader.crs)
@@ -43,7 +43,7 @@ def read_tin(settings: Terrain, reader: Reader, most_points: int) -> tuple[Tin, 
         if count > most_points:
             advice = "Make a DEM of it, or raise limits.max_terrain_points."
             raise InputError(f"{schema.source}: it has over {most_points:,} points. {advice}", code="limit-exceeded")
-        parts.append(simple_parts(_raised(fields, geometries, settings, metres_per_z(crs) or 1.0))[0])
+        parts.append(simple_parts(_with_elevations(fields, geometries, settings, metres_per_z(crs) or 1.0))[0])
     return _triangulated(np.concatenate(parts), schema.source), schema.source
 
 
@@ -62,7 +62,7 @@ def _find_elevation_column(schema: Schema) -> None:
     schema.names["ELEVATION"] = usual[0]
 
 
-def _raised(fields: Fields, geometries: np.ndarray, settings: Terrain, z_unit_m: float) -> np.ndarray:
+def _with_elevations(fields: Fields, geometries: np.ndarray, settings: Terrain, z_unit_m: float) -> np.ndarray:
     """Return the usable geometries, with the elevation in metres as Z. Reprojection has applied `z_unit_m` to Z."""
     z, scale = shapely.get_coordinates(geometries, include_z=True)[:, 2], settings.scale or z_unit_m
     if settings.columns or not np.nan_to_num(z).any():

@@ -37,8 +37,8 @@ def facade_surfaces(fields: Fields, study: Study) -> np.ndarray:
     return study.walls.numbers(WallKind(tuple(row)) for row in distinct.tolist())[member]
 
 
-def _refuse(fields: Fields, study: Study, unknown: list[bool], name: str, valid: str) -> None:
-    """Report unknown words. Inventories use these column names for other things, which stops only a map of waves."""
+def _report_unknown(fields: Fields, study: Study, unknown: list[bool], name: str, valid: str) -> None:
+    """Report unknown words. Inventories use these columns for other things, so only the wave solvers refuse."""
     severity: Severity = "error" if study.project.engine == "reference" else "warning"
     message = (
         f"the value is unknown{' and is not used' * (severity == 'warning')}; it must be one of {valid}. "
@@ -51,13 +51,13 @@ def _materials(fields: Fields, study: Study, name: str) -> list[Material | None]
     words = fields.text(name)
     materials = [material_named(word) for word in words]
     unknown = [not material and word.casefold() not in _PLAIN for word, material in zip(words, materials, strict=True)]
-    _refuse(fields, study, unknown, name, ", ".join(MATERIALS))
+    _report_unknown(fields, study, unknown, name, ", ".join(MATERIALS))
     return materials
 
 
 def _tops(fields: Fields, study: Study) -> list[Top | None]:
     words = [word.casefold() for word in fields.text("TOP")]
-    _refuse(fields, study, [word not in (*_SHAPES, *_PLAIN) for word in words], "TOP", "plain, T, L, Y, round")
+    _report_unknown(fields, study, [word not in (*_SHAPES, *_PLAIN) for word in words], "TOP", "plain, T, L, Y, round")
     widths, covers = fields.number("TOP_WIDTH", 0, 10), _materials(fields, study, "TOP_MAT")
     shaped = np.isin(words, list(_SHAPES))
     fields.report(

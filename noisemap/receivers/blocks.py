@@ -74,7 +74,7 @@ def _refuse_huge_grid(extent: Bounds, step: float, most: int) -> None:
 
 
 class BlockGrid:
-    """Which blocks there are. Raises InputError for a grid that is too large."""
+    """The blocks that hold receivers. Raises InputError for a grid that is too large."""
 
     def __init__(self, study: Study) -> None:
         self.study, settings = study, study.project.receivers

@@ -1,4 +1,4 @@
-"""The weather of a project, tabulated by bearing of travel and period."""
+"""Choosing the reader for a project's weather settings, and completing the climate that it returns."""
 
 import math
 
@@ -23,7 +23,7 @@ _WITHOUT_TURBULENCE = {
 }
 
 
-def _given_place(weather: Weather) -> Location | None:
+def _given_location(weather: Weather) -> Location | None:
     if weather.longitude is None and weather.latitude is None:
         return None
     if weather.longitude is None or weather.latitude is None:
@@ -31,12 +31,12 @@ def _given_place(weather: Weather) -> Location | None:
     return Location(weather.longitude, weather.latitude)
 
 
-def _warn_of_idle(site: WeatherSite, source: str, *, georeferenced: bool) -> None:
+def _warn_of_unused(site: WeatherSite, source: str, *, georeferenced: bool) -> None:
     """Point out settings that have no effect."""
     project, weather = site.project, site.project.weather
     timeless = source in ("favourable", "classes") and "it serves observations, a rose, a mast or profiles"
     placed = timeless or (georeferenced and "the CRS gives the place")
-    idle = {
+    unused = {
         "favourable": source != "favourable" and f"weather.{source} is given",
         "turbulence": _WITHOUT_TURBULENCE.get(project.engine),
         "time_zone": timeless,
@@ -45,7 +45,7 @@ def _warn_of_idle(site: WeatherSite, source: str, *, georeferenced: bool) -> Non
         "longitude": placed,
         "limit": not project.receivers.grid_step and "there is no grid",
     }
-    for name, reason in idle.items():
+    for name, reason in unused.items():
         if reason and name in weather.model_fields_set and getattr(weather, name) is not None:
             site.warn("unused-setting", "", f"weather.{name} has no effect, since {reason}.")
     if project.engine in ("harmonoise", "cnossos") and any(
@@ -61,7 +61,7 @@ def _warn_of_idle(site: WeatherSite, source: str, *, georeferenced: bool) -> Non
 def _from_source(site: WeatherSite) -> Climate:
     weather = site.project.weather
     if weather.classes:
-        return from_classes(weather.classes, true_bearings(site.place))
+        return from_classes(weather.classes, true_bearings(site.location))
     if weather.observations:
         return from_observations(weather.observations, site)
     if weather.rose:
@@ -70,7 +70,7 @@ def _from_source(site: WeatherSite) -> Climate:
         return from_mast(weather.mast, site)
     if weather.profiles:
         return from_profiles(weather.profiles, site)
-    return from_shares(weather, true_bearings(site.place))
+    return from_shares(weather, true_bearings(site.location))
 
 
 def _air(site: WeatherSite, source: str, name: str, measured: float) -> float:
@@ -100,16 +100,18 @@ def _warn_of_emission(site: WeatherSite, temperature_c: float) -> None:
 
 
 def climate_of(
-    project: Project, place: tuple[float, float, float] | None = None, problems: Problems | None = None
+    project: Project, location: tuple[float, float, float] | None = None, problems: Problems | None = None
 ) -> Climate:
-    """Return the climate that the settings describe. `place` comes from `location_of`, and is None in a local CRS.
+    """Return the climate that the settings describe. `location` comes from `location_of`, and is None in a local CRS.
 
-    Doubts, settings with no effect and conflicting settings go to `problems`; without it a conflict is raised.
+    Warnings and conflicting settings go to `problems`; without it a conflict is raised.
     Raises `InputError` for weather that cannot be read.
     """
     weather = project.weather
     site = WeatherSite(
-        project, Location(*place) if place else _given_place(weather), Problems() if problems is None else problems
+        project,
+        Location(*location) if location else _given_location(weather),
+        Problems() if problems is None else problems,
     )
     source, *others = [name for name in SOURCES if getattr(weather, name) is not None] or ["favourable"]
     if others:
@@ -117,13 +119,13 @@ def climate_of(
         if problems is None:
             raise InputError(conflict, code="conflicting-weather")
         problems.add("error", "conflicting-weather", "", conflict)
-    _warn_of_idle(site, source, georeferenced=place is not None)
+    _warn_of_unused(site, source, georeferenced=location is not None)
     climate = _from_source(site)
     temperature = _air(site, source, "temperature", climate.temperature_c)
     _warn_of_emission(site, temperature)
     return climate._replace(
         temperature_c=temperature,
         humidity_pct=min(_air(site, source, "humidity", climate.humidity_pct), 100.0),
-        convergence_deg=site.place.convergence if site.place else 0.0,
+        convergence_deg=site.location.convergence if site.location else 0.0,
         facts={"source": source, **climate.facts},
     )

@@ -24,7 +24,7 @@ class Location(NamedTuple):
 
 
 def location_of(crs: CRS, x: float, y: float) -> Location | None:
-    """Return the place of a point in the working CRS, or None if that is tied to no place on Earth."""
+    """Return the location of a point in the working CRS, or None if that is tied to no place on Earth."""
     if crs.is_engineering:
         return None
     longitudes, latitudes = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform([x, x], [y, y + 10])
@@ -35,9 +35,9 @@ def location_of(crs: CRS, x: float, y: float) -> Location | None:
     return Location(round(longitudes[0], 3), round(latitudes[0], 3), round(north, 1))
 
 
-def true_bearings(place: Location | None) -> np.ndarray:
-    """Return BEARINGS_DEG from true north. Without a place, the y axis points there."""
-    return (BEARINGS_DEG + (place.convergence if place else 0.0)) % 360
+def true_bearings(location: Location | None) -> np.ndarray:
+    """Return BEARINGS_DEG from true north. Without a location, the y axis points there."""
+    return (BEARINGS_DEG + (location.convergence if location else 0.0)) % 360
 
 
 def nearest_direction(bearings_deg: np.ndarray, directions_deg: np.ndarray) -> np.ndarray:

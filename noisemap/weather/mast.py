@@ -18,26 +18,28 @@ _RECORDS_AT_A_TIME = 500
 def from_mast(settings: Series, site: WeatherSite) -> Climate:
     """Fit a and b to every record, and sort it into its class for every direction of travel."""
     measured = read_soundings(settings, "weather.mast", site)
-    if measured.moments is None:
+    if measured.record_times is None:
         raise InputError(
             f"{measured.source}: no column is recognised as TIME. Name yours in weather.mast.columns, or give a single "
             "profile as weather.profiles.",
             code="missing-column",
         )
-    moments = centred(measured.moments, settings.stamps)
-    usable, sample = weigh_records(moments, what_is_lacking(measured.soundings), site, measured.source)
-    soundings, bearings = measured.soundings.take(usable), true_bearings(site.place)
+    record_times = centred(measured.record_times, settings.stamps)
+    usable, weighted = weigh_records(record_times, what_is_lacking(measured.soundings), site, measured.source)
+    soundings, bearings = measured.soundings.take(usable), true_bearings(site.location)
     thermal, wind = fit_log_linear(soundings)
-    tally = ClassHistogram(bearings.size, len(PERIOD_NAMES))
+    histogram = ClassHistogram(bearings.size, len(PERIOD_NAMES))
     for period in range(len(PERIOD_NAMES)):
-        rows = np.flatnonzero(sample.periods == period)
+        rows = np.flatnonzero(weighted.periods == period)
         for part in np.array_split(rows, rows.size // _RECORDS_AT_A_TIME + 1):
-            tally.add(period, sample.time[part, None], thermal[:, part, None], along(wind[:, part, None], bearings))
-    winds = winds_at_10_m(soundings, sample.time)
+            histogram.add(
+                period, weighted.time[part, None], thermal[:, part, None], along(wind[:, part, None], bearings)
+            )
+    winds = winds_at_10_m(soundings, weighted.time)
     return Climate(
-        *tally.result(),
-        temperature_c=sample.mean(soundings.lowest(soundings.temperature_c)),
-        humidity_pct=sample.mean(measured.humidity_pct[usable]),
+        *histogram.result(),
+        temperature_c=weighted.mean(soundings.lowest(soundings.temperature_c)),
+        humidity_pct=weighted.mean(measured.humidity_pct[usable]),
         winds=winds,
-        facts={**sample.facts, **measured.facts, "mean_wind_m_s": round(sample.mean(winds.speed_m_s), 2)},
+        facts={**weighted.facts, **measured.facts, "mean_wind_m_s": round(weighted.mean(winds.speed_m_s), 2)},
     )

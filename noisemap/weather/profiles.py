@@ -66,26 +66,30 @@ def _from_wrf(settings: Profiles, site: WeatherSite) -> SoundingSeries:
 
 def _from_table(settings: Profiles, site: WeatherSite) -> SoundingSeries:
     measured = read_soundings(settings, _KEY, site)
-    if measured.stamps is None or measured.moments is None:
+    if measured.stamps is None or measured.record_times is None:
         if settings.hours:
             raise InputError(
                 f"{measured.source}: it has no column TIME for {_KEY}.hours to choose from.", code="missing-column"
             )
         return measured
-    wall, utc, zones = measured.stamps.wall, measured.moments.utc, (settings.time_zone, site.project.weather.time_zone)
+    wall, utc, zones = (
+        measured.stamps.wall,
+        measured.record_times.utc,
+        (settings.time_zone, site.project.weather.time_zone),
+    )
     placed = zones != (None, None) or np.isfinite(measured.stamps.offset_h).all()
     chosen = _choose(settings, wall, utc if placed else None, measured.source)
     return measured._replace(
         soundings=measured.soundings.take(chosen),
         humidity_pct=measured.humidity_pct[chosen],
-        moments=measured.moments.take(chosen),
+        record_times=measured.record_times.take(chosen),
     )
 
 
 def _require_complete(measured: SoundingSeries) -> None:
     for what, lacking in what_is_lacking(measured.soundings).items():
         if lacking.any():
-            when = f" of {shown(measured.moments.local[lacking][0])}" if measured.moments else ""
+            when = f" of {shown(measured.record_times.local[lacking][0])}" if measured.record_times else ""
             raise InputError(
                 f"{measured.source}: the profile{when} lacks {what}. Complete it, or leave it out.",
                 code="incomplete-profile",
@@ -116,8 +120,12 @@ def from_profiles(settings: Profiles, site: WeatherSite) -> Climate:
     is_wrf = isinstance(settings.path, Path) and (settings.path.is_dir() or is_netcdf(settings.path))
     measured = (_from_wrf if is_wrf else _from_table)(settings, site)
     _require_complete(measured)
-    soundings, moments, count = measured.soundings, measured.moments, len(measured.humidity_pct)
-    within = np.arange(len(PERIOD_NAMES))[:, None] == site.periods(moments.local) if moments else np.ones((3, 1), bool)
+    soundings, record_times, count = measured.soundings, measured.record_times, len(measured.humidity_pct)
+    within = (
+        np.arange(len(PERIOD_NAMES))[:, None] == site.periods(record_times.local)
+        if record_times
+        else np.ones((3, 1), bool)
+    )
     covered = np.array([hours.any() for hours in within])
     within[~covered] = True
 
@@ -126,7 +134,7 @@ def from_profiles(settings: Profiles, site: WeatherSite) -> Climate:
     wind = along(wind[..., None], sectors)
     classes = np.concatenate([thermal[..., None] + wind, wind]).reshape(4, -1).T
     tables = tuple(table for row in range(count) for table in speed_tables(soundings, row, sectors))
-    in_sector = np.eye(sectors.size)[nearest_direction(true_bearings(site.place), sectors)]
+    in_sector = np.eye(sectors.size)[nearest_direction(true_bearings(site.location), sectors)]
     weights = np.einsum("ph,bs->bphs", within / within.sum(axis=1, keepdims=True), in_sector)
     weights = weights.reshape(*weights.shape[:2], -1)
 
@@ -141,8 +149,8 @@ def from_profiles(settings: Profiles, site: WeatherSite) -> Climate:
     if not covered.all():
         site.warn("period-without-weather", "", _meaning(covered))
     facts = {**measured.facts, "records_used": count, "fit_error_m_s": round(misfit, 2), "note": _meaning(covered)}
-    if moments:
-        facts |= {"hours": ", ".join(map(shown, moments.local)), "time_zone": moments.zone}
+    if record_times:
+        facts |= {"hours": ", ".join(map(shown, record_times.local)), "time_zone": record_times.zone}
     facts["periods_covered"] = ", ".join(np.array(PERIOD_NAMES)[covered])
     time = np.ones(count)
     return Climate(

@@ -42,10 +42,12 @@ def repeats(*columns: np.ndarray) -> np.ndarray:
     return pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
 
 
-def check_repeats(repeated: np.ndarray, moments: RecordTimes, site: WeatherSite, source: str) -> None:
+def check_repeats(repeated: np.ndarray, record_times: RecordTimes, site: WeatherSite, source: str) -> None:
     """Name rows that are for the same time as an earlier one, and refuse a table that has many."""
     if repeated.any():
-        fault = f"{repeated.sum():,} rows repeat the time of another, the first at {shown(moments.local[repeated][0])}"
+        fault = (
+            f"{repeated.sum():,} rows repeat the time of another, the first at {shown(record_times.local[repeated][0])}"
+        )
         if repeated.sum() > max(_MOST_REPEATED * repeated.size, 1):
             raise InputError(
                 f"{source}: {fault}. Keep one station, and see that the times include the hour.", code="repeated-time"
@@ -53,16 +55,16 @@ def check_repeats(repeated: np.ndarray, moments: RecordTimes, site: WeatherSite,
         site.warn("repeated-time", source, f"{fault}. They share its weight.")
 
 
-def centred(moments: RecordTimes, stamps: str) -> RecordTimes:
+def centred(record_times: RecordTimes, stamps: str) -> RecordTimes:
     """Move the stamps of means from the start or the end of their interval to its middle."""
-    steps = np.diff(np.unique(moments.utc))
+    steps = np.diff(np.unique(record_times.utc))
     half = np.median(steps if steps.size else [HOUR]) // 2 * {"instant": 0, "start": 1, "end": -1}[stamps]
-    return RecordTimes(moments.utc + half, moments.local + half, moments.zone)
+    return RecordTimes(record_times.utc + half, record_times.local + half, record_times.zone)
 
 
-def _gaps_h(moments: RecordTimes, usable: np.ndarray) -> np.ndarray:
+def _gaps_h(record_times: RecordTimes, usable: np.ndarray) -> np.ndarray:
     """Return the length of each stretch with no usable record, beyond the series' own step."""
-    hours = moments.utc.astype("M8[h]").astype(int)
+    hours = record_times.utc.astype("M8[h]").astype(int)
     step = np.median(np.diff(np.unique(hours))) if np.ptp(hours) else 1
     gaps = np.diff([hours.min() - step, *np.unique(hours[usable]), hours.max() + step]) - step
     return gaps[gaps > 0]
@@ -80,12 +82,12 @@ def _uneven_months(local: np.ndarray, time: np.ndarray) -> str:
 
 
 def weigh_records(
-    moments: RecordTimes, lacking: dict[str, np.ndarray], site: WeatherSite, source: str
+    record_times: RecordTimes, lacking: dict[str, np.ndarray], site: WeatherSite, source: str
 ) -> tuple[np.ndarray, WeightedRecords]:
     """Return which records are usable, given masks of what they lack, and weigh those. Gaps are named."""
     usable = ~np.any(list(lacking.values()), axis=0)
     reasons = ", ".join(f"{mask.sum():,} lack {what}" for what, mask in lacking.items() if mask.any())
-    kept = moments.take(usable)
+    kept = record_times.take(usable)
     periods = site.periods(kept.local)
     if empty := [name for n, name in enumerate(PERIOD_NAMES) if n not in periods]:
         raise InputError(
@@ -94,7 +96,7 @@ def weigh_records(
             code="period-without-weather",
         )
     _, hour, counts = np.unique(kept.utc.astype("M8[h]"), return_inverse=True, return_counts=True)
-    time, gaps = 1 / counts[hour], _gaps_h(moments, usable)
+    time, gaps = 1 / counts[hour], _gaps_h(record_times, usable)
     if reasons:
         site.warn(
             "incomplete-records", source, f"{(~usable).sum():,} of {usable.size:,} records are left out: {reasons}."
@@ -113,7 +115,7 @@ def weigh_records(
         "records_used": int(usable.sum()),
         "first": shown(kept.local.min()),
         "last": shown(kept.local.max()),
-        "time_zone": moments.zone,
+        "time_zone": record_times.zone,
         "gap_hours": int(gaps.sum()),
         "longest_gap_hours": int(gaps.max(initial=0)),
     }

@@ -1,4 +1,4 @@
-"""The site's place and clock, which sort records into sunlit and dark, and into day, evening and night."""
+"""The site's clock and sun, which sort weather records into day, evening and night, and into sunlit and dark."""
 
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -42,30 +42,30 @@ def on_clock(utc: np.ndarray, zone: tzinfo) -> np.ndarray:
 
 @dataclass(frozen=True)
 class WeatherSite:
-    """What the readers of weather need to know of a project."""
+    """What the readers of weather need to know of a project: its settings, its location and its clock."""
 
     project: Project
-    place: Location | None
+    location: Location | None
     problems: Problems
 
     def warn(self, code: str, source: str, message: str) -> None:
-        """Note a doubt about a file, or about the settings if `source` is empty."""
+        """Note a warning about a file, or about the settings if `source` is empty."""
         self.problems.add("warning", code, source, message)
 
-    def located(self, purpose: str) -> Location:
-        """Return the place, or say why it is needed."""
-        if self.place is None:
+    def require_location(self, purpose: str) -> Location:
+        """Return the location, or raise an error that says what it is needed for."""
+        if self.location is None:
             raise InputError(
                 f"weather: the project is in local metres, and {purpose} needs its place on Earth. Set "
                 "weather.latitude and weather.longitude.",
                 code="missing-location",
             )
-        return self.place
+        return self.location
 
     def sun_is_up(self, utc: np.ndarray) -> np.ndarray:
         """Return whether the sun's centre is above the horizon."""
-        place = self.located("the sun's position")
-        return sun_elevation_deg(utc, place.longitude, place.latitude) > 0
+        location = self.require_location("the sun's position")
+        return sun_elevation_deg(utc, location.longitude, location.latitude) > 0
 
     def periods(self, local: np.ndarray) -> np.ndarray:
         """Return 0 for day, 1 for evening and 2 for night."""
@@ -73,10 +73,10 @@ class WeatherSite:
         return np.searchsorted(minutes(np.cumsum(self.project.periods.hours[:2])), since, side="right")
 
     def _nominal_zone(self) -> tzinfo:
-        return parse_zone(round(self.located("the time zone").longitude / 15))
+        return parse_zone(round(self.require_location("the time zone").longitude / 15))
 
     def clock(self) -> tzinfo:
-        """Return the site's zone, and say so if it is a guess or does not fit the place."""
+        """Return the site's zone, and say so if it is a guess or does not fit the longitude."""
         if (given := self.project.weather.time_zone) is None:
             zone = self._nominal_zone()
             self.warn(
@@ -84,15 +84,16 @@ class WeatherSite:
             )
             return zone
         zone = parse_zone(given)
-        if self.place:
+        if self.location:
             winter = np.array(["2023-01-01"], "M8[m]")
-            ahead = (on_clock(winter, zone) - winter)[0] / HOUR - self.place.longitude / 15
+            ahead = (on_clock(winter, zone) - winter)[0] / HOUR - self.location.longitude / 15
             if abs((ahead + 12) % 24 - 12) > (1.25 if zone == UTC else 3.5):
                 self.warn(
                     "wrong-time-zone",
                     "",
-                    f"weather.time_zone is {zone}, which is not the clock at longitude {self.place.longitude:.0f}, and "
-                    "day, evening and night go by it. The zone of a file's stamps goes in that file's own time_zone.",
+                    f"weather.time_zone is {zone}, which is not the clock at longitude "
+                    f"{self.location.longitude:.0f}, and day, evening and night go by it. The zone of a file's stamps "
+                    "goes in that file's own time_zone.",
                 )
         return zone
 
@@ -109,7 +110,7 @@ class WeatherSite:
         placed = times.tz_localize(zone, ambiguous=~again, nonexistent="shift_forward")
         return (placed.tz_localize(None) - placed.tz_convert(None)).to_numpy() / HOUR
 
-    def moments(
+    def record_times(
         self,
         stamps: TimeStamps,
         again: np.ndarray,
@@ -119,7 +120,7 @@ class WeatherSite:
         *,
         sun: bool = False,
     ) -> RecordTimes:
-        """Place time stamps, given the `zone` of those that name none. `sun` says that UTC itself matters."""
+        """Convert time stamps, given the `zone` of those that name none. `sun` says that UTC itself matters."""
         offsets, unnamed = stamps.offset_h.copy(), np.isnan(stamps.offset_h)
         site_zone = self.project.weather.time_zone
         if zone is not None and not unnamed.any():

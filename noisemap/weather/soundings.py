@@ -28,7 +28,7 @@ class SoundingSeries(NamedTuple):
     soundings: Soundings
     humidity_pct: np.ndarray
     stamps: TimeStamps | None  # None for one sounding with no time
-    moments: RecordTimes | None
+    record_times: RecordTimes | None
     source: str
     facts: dict[str, Any]
 
@@ -90,7 +90,7 @@ def _stack(levels: pd.DataFrame) -> tuple[Soundings, np.ndarray]:
 def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> SoundingSeries:
     """Read a table of either shape."""
     table = WeatherTable(settings, key, site)
-    stamps, moments, is_long = table.stamps(), None, table.find("HEIGHT") is not None
+    stamps, record_times, is_long = table.stamps(), None, table.find("HEIGHT") is not None
     levels = _long_rows(table) if is_long else _wide_rows(table)
     within = [levels["height"].to_numpy()] if is_long else []
     if stamps is None:
@@ -98,10 +98,10 @@ def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> Sound
             raise table.missing("TIME", ", since a height comes more than once")
         levels["time"] = 0
     else:
-        moments = table.moments(stamps, repeats(stamps.wall, *within))
-        check_repeats(repeats(moments.utc, *within), moments, site, table.source)
-        _, first, time = np.unique(moments.utc, return_index=True, return_inverse=True)
-        stamps, moments = TimeStamps(*(values[first] for values in stamps)), moments.take(first)
+        record_times = table.record_times(stamps, repeats(stamps.wall, *within))
+        check_repeats(repeats(record_times.utc, *within), record_times, site, table.source)
+        _, first, time = np.unique(record_times.utc, return_index=True, return_inverse=True)
+        stamps, record_times = TimeStamps(*(values[first] for values in stamps)), record_times.take(first)
         levels["time"] = time[levels["row"]]
     soundings, humidity = _stack(levels)
     if (lowest := levels["height"][levels["temperature"].notna()].min()) > _NEAR_GROUND_M:
@@ -111,24 +111,24 @@ def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> Sound
             f"the lowest temperature is at {lowest:g} m, so the air near the ground is unknown. Are the heights above "
             "the ground, and not above the sea?",
         )
-    return SoundingSeries(soundings, humidity, stamps, moments, table.source, {"columns": table.finish()})
+    return SoundingSeries(soundings, humidity, stamps, record_times, table.source, {"columns": table.finish()})
 
 
 def read_frames(frames: Sequence[WrfFrame], source: str, key: str, site: WeatherSite) -> SoundingSeries:
     """Read the air over the site at some of WRF's times."""
-    place = site.located("finding it in the model's grid")
-    columns = [read_column(frame, place.longitude, place.latitude) for frame in frames]
+    location = site.require_location("finding it in the model's grid")
+    columns = [read_column(frame, location.longitude, location.latitude) for frame in frames]
     heights, kelvin, east, north = (pd.DataFrame([column[n] for column in columns]).to_numpy() for n in range(4))
     soundings = Soundings(heights, kelvin - ZERO_C_K, north + 1j * east)
     vapour, pressure = np.array([(column.vapour_kg_per_kg, column.pressure_pa) for column in columns]).T
     humidity = from_mixing_ratio(soundings.lowest(soundings.temperature_c), vapour, pressure)
     stamps = TimeStamps(np.array([frame.utc for frame in frames], "M8[m]"), np.zeros(len(frames)))
-    moments = site.moments(stamps, np.zeros(len(frames), bool), None, source, key)
+    record_times = site.record_times(stamps, np.zeros(len(frames), bool), None, source, key)
     facts = {
         "cell_distance_m": round(max(column.distance_m for column in columns)),
         "levels_below_100_m": int((heights <= 100).sum(axis=1).min()),
     }
-    return SoundingSeries(soundings, humidity, stamps, moments, source, facts)
+    return SoundingSeries(soundings, humidity, stamps, record_times, source, facts)
 
 
 def what_is_lacking(soundings: Soundings) -> dict[str, np.ndarray]:

@@ -26,7 +26,7 @@ _FAR_M = 100_000
 class _StationRecords(NamedTuple):
     source: str
     columns: str
-    moments: RecordTimes
+    record_times: RecordTimes
     speed_m_s: np.ndarray
     from_deg: np.ndarray
     height_m: float | None
@@ -42,10 +42,10 @@ def _from_table(settings: Observations, site: WeatherSite) -> _StationRecords:
     if (cloud := table.find("CLOUD")) is None and settings.cloud is None:
         raise table.missing("CLOUD", f", or assume some octas with {_KEY}.cloud")
     wind, octas, temperature = table.wind(), table.numbers(cloud), table.numbers(table.find("TEMPERATURE", 2))
-    humidity, moments = table.humidity(temperature), table.moments(stamps, repeats(stamps.wall), sun=True)
-    check_repeats(repeats(moments.utc), moments, site, table.source)
+    humidity, record_times = table.humidity(temperature), table.record_times(stamps, repeats(stamps.wall), sun=True)
+    check_repeats(repeats(record_times.utc), record_times, site, table.source)
     return _StationRecords(
-        table.source, table.finish(), centred(moments, settings.stamps), *wind, octas, temperature, humidity
+        table.source, table.finish(), centred(record_times, settings.stamps), *wind, octas, temperature, humidity
     )
 
 
@@ -54,30 +54,30 @@ def _from_epw(settings: Observations, site: WeatherSite) -> tuple[_StationRecord
     epw, source = read_epw(settings.path, settings.encoding), str(settings.path)
     for name in sorted(settings.model_fields_set - {"path", "encoding", "wind_height", "cloud", "time_zone"}):
         site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since an EPW file has a fixed layout.")
-    place = site.place or Location(epw.longitude, epw.latitude)
-    if (distance := EARTH.inv(place.longitude, place.latitude, epw.longitude, epw.latitude)[2]) > _FAR_M:
+    location = site.location or Location(epw.longitude, epw.latitude)
+    if (distance := EARTH.inv(location.longitude, location.latitude, epw.longitude, epw.latitude)[2]) > _FAR_M:
         site.warn(
             "distant-station", source, f"the station is {distance / 1000:,.0f} km from the site. Is it the right file?"
         )
     # The station's records go by the station's sun.
-    site, table = replace(site, place=Location(epw.longitude, epw.latitude, place.convergence)), epw.records
+    site, table = replace(site, location=Location(epw.longitude, epw.latitude, location.convergence)), epw.records
     stamps = TimeStamps(table["time"].to_numpy("M8[m]"), np.full(len(table), np.nan))
     zone = epw.utc_offset_h if settings.time_zone is None else settings.time_zone
-    moments = site.moments(stamps, repeats(stamps.wall), zone, source, _KEY)
+    record_times = site.record_times(stamps, repeats(stamps.wall), zone, source, _KEY)
     speed, origin, tenths, temperature, humidity = (
         table[name].to_numpy()
         for name in ("wind_speed_m_s", "wind_from_deg", "cloud_tenths", "temperature_c", "humidity_pct")
     )
-    return _StationRecords(source, "EPW", moments, speed, origin, None, 0.8 * tenths, temperature, humidity), site
+    return _StationRecords(source, "EPW", record_times, speed, origin, None, 0.8 * tenths, temperature, humidity), site
 
 
 def _check_warmest_hour(records: _StationRecords, site: WeatherSite) -> None:
     """The air is warmest in the afternoon. If it is not, the clock is wrong, and so are day and night."""
     known = np.isfinite(records.temperature_c)
-    utc, temperature = records.moments.utc[known], records.temperature_c[known]
+    utc, temperature = records.record_times.utc[known], records.temperature_c[known]
     if np.unique(utc.astype("M8[D]")).size < 28:
         return
-    solar = (utc - utc.astype("M8[D]")) / HOUR + site.located("the sun's position").longitude / 15
+    solar = (utc - utc.astype("M8[D]")) / HOUR + site.require_location("the sun's position").longitude / 15
     cycle = 2 * np.mean((temperature - temperature.mean()) * np.exp(2j * np.pi * solar / 24))
     warmest = np.angle(cycle) * 12 / np.pi % 24
     if abs(cycle) > 1 and not 11 <= warmest <= 18:
@@ -100,7 +100,7 @@ def _spread(from_deg: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndar
 def _classify(
     winds: Winds, periods: np.ndarray, stability: np.ndarray, site: WeatherSite
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    bearings = true_bearings(site.place)
+    bearings = true_bearings(site.location)
     speed, origin, time = winds
     groups = periods * similarity.STABILITIES + stability
     members = (groups == group for group in range(len(PERIOD_NAMES) * similarity.STABILITIES))
@@ -131,23 +131,23 @@ def from_observations(settings: Observations, site: WeatherSite) -> Climate:
         "the wind direction": np.isnan(records.from_deg) & ~calm & ~np.isnan(speed),
         "the cloud cover": np.isnan(cloud),
     }
-    usable, sample = weigh_records(records.moments, lacking, site, records.source)
+    usable, weighted = weigh_records(records.record_times, lacking, site, records.source)
     origin = np.where(calm, 0, records.from_deg)[usable]  # a calm is a crosswind in every direction
-    stability = similarity.stability_class(site.sun_is_up(records.moments.utc[usable]), cloud[usable])
-    rows, from_deg, time = _spread(origin, sample.time)
+    stability = similarity.stability_class(site.sun_is_up(records.record_times.utc[usable]), cloud[usable])
+    rows, from_deg, time = _spread(origin, weighted.time)
     winds = Winds(speed[usable][rows], from_deg, time)
     facts = {
-        **sample.facts,
+        **weighted.facts,
         "columns": records.columns,
-        "mean_wind_m_s": round(sample.mean(speed[usable]), 2),
-        "calm_share": round(sample.mean(calm[usable]), 4),
-        "variable_share": round(sample.mean(origin == VARIABLE), 4),
-        "assumed_cloud_share": round(sample.mean(assumed[usable]), 4),
+        "mean_wind_m_s": round(weighted.mean(speed[usable]), 2),
+        "calm_share": round(weighted.mean(calm[usable]), 4),
+        "variable_share": round(weighted.mean(origin == VARIABLE), 4),
+        "assumed_cloud_share": round(weighted.mean(assumed[usable]), 4),
     }
     return Climate(
-        *_classify(winds, sample.periods[rows], stability[rows], site),
-        temperature_c=sample.mean(records.temperature_c[usable]),
-        humidity_pct=sample.mean(records.humidity_pct[usable]),
+        *_classify(winds, weighted.periods[rows], stability[rows], site),
+        temperature_c=weighted.mean(records.temperature_c[usable]),
+        humidity_pct=weighted.mean(records.humidity_pct[usable]),
         winds=winds,
         facts=facts,
     )

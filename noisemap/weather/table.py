@@ -174,8 +174,8 @@ class WeatherTable:
     ) -> dict[str, tuple[float, Unit | None] | None]:
         """Return each text's number, with its unit if it has its own, or None. `stored` were numbers already."""
         quantity, codes = QUANTITIES[heading.name], {as_text(code).casefold() for code in self._settings.missing}
-        segments = {text: match for text in texts - stored if (match := _NUMBER_AND_UNIT.fullmatch(text))}
-        decimal = self._decimal or evident_decimal([match[1] for match in segments.values()], {})
+        matches = {text: match for text in texts - stored if (match := _NUMBER_AND_UNIT.fullmatch(text))}
+        decimal = self._decimal or evident_decimal([match[1] for match in matches.values()], {})
         parsed: dict[str, tuple[float, Unit | None] | None] = dict.fromkeys(texts)
         for text in texts:
             if text.casefold() in _NO_DATA | codes:
@@ -184,7 +184,7 @@ class WeatherTable:
                 parsed[text] = quantity.words[word], Unit()
             elif text in stored and np.isfinite(float(text)):
                 parsed[text] = float(text), None
-            elif (match := segments.get(text)) and (found := readings(match[1], {})):
+            elif (match := matches.get(text)) and (found := readings(match[1], {})):
                 unit, numbers = squeezed(match[2] or ""), {found[decimal]} if decimal in found else set(found.values())
                 # Only a height can run into thousands.
                 if (not unit or unit in quantity.units) and (len(numbers) == 1 or heading.name != "HEIGHT"):
@@ -294,13 +294,13 @@ class WeatherTable:
         places = [self.place(row, parts[0].column) for row in range(len(self))]
         return parse_stamps(texts, places, self._settings.date_order, self.key)
 
-    def moments(self, stamps: TimeStamps, again: np.ndarray, *, sun: bool = False) -> RecordTimes:
+    def record_times(self, stamps: TimeStamps, again: np.ndarray, *, sun: bool = False) -> RecordTimes:
         """Place the table's stamps in time, in the zone that the settings or the header give."""
         zone = self._settings.time_zone
         for heading in self.used:
             if zone is None and heading.name in TIME_PARTS and heading.unit.startswith(("utc", "gmt", "z")):
                 zone = fixed_offset_h(heading.unit) if np.isnan(stamps.offset_h).any() else None
-        return self._site.moments(stamps, again, zone, self.source, self.key, sun=sun)
+        return self._site.record_times(stamps, again, zone, self.source, self.key, sun=sun)
 
     def wind(self, height_m: float | None = None) -> tuple[np.ndarray, np.ndarray, float | None]:
         """Return the speed at a height or else near 10 m, where it comes from, and the height in its name."""

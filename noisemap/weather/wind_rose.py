@@ -55,7 +55,7 @@ def _stability_shares(rose: Rose, site: WeatherSite) -> np.ndarray:
 
 def from_rose(rose: Rose, site: WeatherSite) -> Climate:
     """Combine the rose's winds with the stability that the sun and the cloud give."""
-    bearings, shares, width = true_bearings(site.place), _sector_shares(rose), _width_deg(rose)
+    bearings, shares, width = true_bearings(site.location), _sector_shares(rose), _width_deg(rose)
     parts = max(1, math.ceil(width / _STEP_DEG))
     origins = np.array([[each.direction] for each in rose.sectors]) + width * ((np.arange(parts) + 0.5) / parts - 0.5)
     laws = [(float(similarity.speed_at_10_m(each.scale, rose.wind_height)), each.shape) for each in rose.sectors]

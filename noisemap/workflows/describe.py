@@ -44,7 +44,7 @@ def _columns(opened: OpenLayer) -> dict[str, Any]:
     """Return our columns that a layer has or is told to use, guesses at others, and those with several candidates."""
     named = {ours.upper(): theirs for ours, theirs in opened.settings.columns.items()}
     table = next((table.head(_SAMPLED) for table, _ in opened.layer.chunks()), pd.DataFrame())
-    known = ROLES[opened.key.rstrip(".0123456789")].known
+    known = ROLES[opened.table].known
     own = {column.strip().upper(): column for column in table.columns if column not in named.values()}
     # A column that is named for one of ours stands in the sample under our name, so that nothing is guessed for it.
     found = match(table[[own[name] for name in own if name not in named]].assign(**dict.fromkeys(named)), known)

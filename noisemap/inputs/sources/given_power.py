@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from engine.bands import OCTAVES_NOMINAL_HZ, THIRDS_NOMINAL_HZ, octaves_to_thirds
+from engine.bands import OCTAVE_OF_THIRD, OCTAVES_NOMINAL_HZ, THIRDS_NOMINAL_HZ, octaves_to_thirds
 from gis_io.geometry import LINES, POINTS, Segments, as_complex, divided, segments_of, simple_parts
 from gis_io.tabular.fields import Fields, Schema
 from gis_io.tabular.numbers import DECIBELS, DEGREES
@@ -22,9 +22,6 @@ from noisemap.inputs.study import Study
 _THIRDS = [str(int(f)) for f in THIRDS_NOMINAL_HZ]
 _OCTAVES = [str(int(f)) for f in OCTAVES_NOMINAL_HZ]
 _THIRDS_FROM_50_HZ = 24
-#: The octave that carries each third. The three below 50 Hz go with the lowest.
-_OCTAVE_OF = np.maximum(np.arange(len(_THIRDS)) // 3 - 1, 0)
-
 SOURCE_COLUMNS = [
     *(f"HZ{letter}{band}" for letter in (*PERIOD_LETTERS, "") for band in _THIRDS),
     "HEIGHT",
@@ -33,12 +30,12 @@ SOURCE_COLUMNS = [
 ]
 
 
-def read_sources(opened: OpenLayer, settings: Sources, reader: Reader, study: Study) -> None:
+def read_sources(opened: OpenLayer[Sources], reader: Reader, study: Study) -> None:
     """Add a layer of sources to the study."""
-    schema = reader.schema(opened, SOURCE_COLUMNS, quiet=True)
+    settings, schema = opened.settings, reader.schema(opened, SOURCE_COLUMNS, quiet=True)
     schema.warn_of_misspellings(SOURCE_COLUMNS[-3:])
-    layouts = [_layout(schema, letter) for letter in PERIOD_LETTERS]
-    _check_bands(schema, layouts, study.project.engine, is_empty=not opened.layer.count)
+    band_columns = [_band_columns(schema, letter) for letter in PERIOD_LETTERS]
+    _check_bands(schema, band_columns, study.project.engine, is_empty=not opened.layer.count)
     pattern = -1
     if isinstance(settings.directivity, str) and settings.directivity == "none":
         if schema.has("AZIMUTH"):
@@ -54,13 +51,13 @@ def read_sources(opened: OpenLayer, settings: Sources, reader: Reader, study: St
             study.patterns.append(read_pattern(settings.directivity, opened.key, reader.problems))
             pattern = len(study.patterns) - 1
     group = settings.group or settings.layer or (settings.path.stem if isinstance(settings.path, Path) else "sources")
-    heights = HeightReader(opened, reader, usual_m=40, unheard_of_m=150)
+    heights = HeightReader(opened, reader, usual_m=40, implausible_m=150)
     for fields, geometries in _in_batches(opened, schema, reader):
         segments = _segments(geometries)
         records = new_segments(study, segments, fields, group, settings.kind)
         source_segments, row = records["segment"], segments.line
-        _raise(source_segments, segments, fields, heights)
-        power, shapes = _spectra(fields, layouts, study.project.engine)
+        _set_heights(source_segments, segments, fields, heights)
+        power, shapes = _spectra(fields, band_columns, study.project.engine)
         source_segments["power"], source_segments["shape"] = power[row], study.shapes.numbers(map(tuple, shapes))[row]
         source_segments["directivity"] = pattern
         azimuth = fields.number("AZIMUTH", -360, 360, units=DEGREES)[row]
@@ -87,7 +84,7 @@ def _segments(geometries: np.ndarray) -> Segments:
     return Segments(*map(np.concatenate, zip(lines._replace(line=owners[~is_point][lines.line]), points, strict=True)))
 
 
-def _raise(source_segments: np.ndarray, segments: Segments, fields: Fields, heights: HeightReader) -> None:
+def _set_heights(source_segments: np.ndarray, segments: Segments, fields: Fields, heights: HeightReader) -> None:
     """Set the segments' heights from HEIGHT and Z."""
     row, ground = np.tile(segments.line, 2), np.concatenate([source_segments["z_a"], source_segments["z_b"]])
     lift = heights.lift(np.concatenate([segments.z_a, segments.z_b]), ground, row, fields)
@@ -102,7 +99,7 @@ def _raise(source_segments: np.ndarray, segments: Segments, fields: Fields, heig
     source_segments["z_b"] += height[1] - source_segments["height"]
 
 
-def _layout(schema: Schema, letter: str) -> list[str]:
+def _band_columns(schema: Schema, letter: str) -> list[str]:
     """Return the columns of one period's spectrum: its own if it has any, in thirds if it has any of those."""
     own, common = ([band for band in _THIRDS if schema.has(prefix + band)] for prefix in (f"HZ{letter}", "HZ"))
     prefix, given = ("HZ", common) if common and not own else (f"HZ{letter}", own)
@@ -110,26 +107,26 @@ def _layout(schema: Schema, letter: str) -> list[str]:
     return [prefix + band for band in (_THIRDS if in_thirds else _OCTAVES)]
 
 
-def _check_bands(schema: Schema, layouts: list[list[str]], engine: str, *, is_empty: bool) -> None:
+def _check_bands(schema: Schema, band_columns: list[list[str]], engine: str, *, is_empty: bool) -> None:
     """Point out bands that are missing, and those that are given but not used."""
-    needed = dict.fromkeys(name for names in layouts for name in names[-_THIRDS_FROM_50_HZ:])
+    needed = dict.fromkeys(name for names in band_columns for name in names[-_THIRDS_FROM_50_HZ:])
     if not is_empty:
         schema.require(*needed)
-    used = needed if engine == "cnossos" else [name for names in layouts for name in names]
-    idle = [column for name, column in schema.names.items() if name.startswith("HZ") and name not in used]
-    idle += [column for column in schema.spare if re.fullmatch(r"HZ[DEN]?_?\d.*", column.upper())]
-    if idle:
+    used = needed if engine == "cnossos" else [name for names in band_columns for name in names]
+    unused = [column for name, column in schema.names.items() if name.startswith("HZ") and name not in used]
+    unused += [column for column in schema.spare if re.fullmatch(r"HZ[DEN]?_?\d.*", column.upper())]
+    if unused:
         message = (
-            f"the columns {', '.join(idle[:6])}{' and more' * (len(idle) > 6)} have no effect. Octaves run from 63 Hz "
-            "to 8 kHz, and thirds to 10 kHz from 25 Hz, or from 50 Hz with CNOSSOS-EU. A period's own bands win."
+            f"the columns {', '.join(unused[:6])}{' and more' * (len(unused) > 6)} have no effect. Octaves run from "
+            "63 Hz to 8 kHz, and thirds to 10 kHz from 25 Hz, or from 50 Hz with CNOSSOS-EU. A period's own bands win."
         )
         schema.problems.add("warning", "unused-column", schema.source, message)
 
 
-def _spectra(fields: Fields, layouts: list[list[str]], engine: str) -> tuple[np.ndarray, np.ndarray]:
+def _spectra(fields: Fields, band_columns: list[list[str]], engine: str) -> tuple[np.ndarray, np.ndarray]:
     """Return power as [features, periods, octaves], and how each octave is spread over its thirds."""
     periods = []
-    for names in layouts:
+    for names in band_columns:
         needed = [name for name in names[-_THIRDS_FROM_50_HZ:] if fields.schema.has(name)]
         levels = [fields.number(name, -200, 200, units=DECIBELS, needed=name in needed) for name in names]
         power = np.nan_to_num(10 ** (np.column_stack(levels) / 10))
@@ -137,5 +134,5 @@ def _spectra(fields: Fields, layouts: list[list[str]], engine: str) -> tuple[np.
     thirds = np.stack(periods, axis=1)
     if engine == "cnossos":
         thirds[..., :-_THIRDS_FROM_50_HZ] = 0
-    octaves = thirds @ np.eye(8)[_OCTAVE_OF]
-    return octaves, np.round(thirds / np.maximum(octaves[..., _OCTAVE_OF], 1e-300), 9).reshape(len(fields), -1)
+    octaves = thirds @ np.eye(8)[OCTAVE_OF_THIRD]
+    return octaves, np.round(thirds / np.maximum(octaves[..., OCTAVE_OF_THIRD], 1e-300), 9).reshape(len(fields), -1)

@@ -15,7 +15,7 @@ EMISSION_COLUMNS = ["PVMT", "SLOPE", "WAY", "JUNC_DIST", "JUNC_TYPE", *TEMPERATU
 
 #: A gradient is taken over this length of road, so that noise in a DEM does not become traffic noise.
 _GRADIENT_BASE_M = 40.0
-_PIECES_AT_A_TIME = 5_000
+_SEGMENTS_AT_A_TIME = 5_000
 
 
 def _rise_ahead(length: np.ndarray, slope: np.ndarray, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -98,8 +98,8 @@ class RoadPower:
         for sign in (1, -1):
             share = (1 + sign * self.heading[road]) / 2
             used = np.flatnonzero(share)
-            for start in range(0, used.size, _PIECES_AT_A_TIME):
-                part = used[start : start + _PIECES_AT_A_TIME]
+            for start in range(0, used.size, _SEGMENTS_AT_A_TIME):
+                part = used[start : start + _SEGMENTS_AT_A_TIME]
                 for period in range(3):
                     power[part, period] += share[part, None] * self._one_way(road[part], period, sign * slope[part])
         return power[differs.cumsum() - 1]

@@ -35,17 +35,20 @@ _LONGEST_BRIDGE_M = 10_000.0
 _ROWS_PER_ROAD = 2**28
 
 
-def read_roads(opened: OpenLayer, settings: Roads, reader: Reader, study: Study) -> None:
+def read_roads(opened: OpenLayer[Roads], reader: Reader, study: Study) -> None:
     """Add a road layer to the study."""
-    _RoadLayer(opened, settings, reader, study).read()
+    _RoadLayer(opened, reader, study).read()
 
 
 class _RoadLayer:
-    def __init__(self, opened: OpenLayer, settings: Roads, reader: Reader, study: Study) -> None:
+    """Turns the roads of one layer into source segments and strips of hard ground."""
+
+    def __init__(self, opened: OpenLayer[Roads], reader: Reader, study: Study) -> None:
+        settings = opened.settings
         self._opened, self._settings, self._reader, self._study = opened, settings, reader, study
         self._schema = reader.schema(opened, ROAD_COLUMNS, quiet=True)
         self._table = TrafficTable(settings.traffic, self._schema, ROAD_COLUMNS) if settings.traffic else None
-        self._heights = HeightReader(opened, reader, usual_m=12, unheard_of_m=12)
+        self._heights = HeightReader(opened, reader, usual_m=12, implausible_m=12)
 
     def read(self) -> None:
         schema = self._schema
@@ -89,9 +92,9 @@ class _RoadLayer:
                 self._study.segments.add(records)
 
     def _quietly(self) -> tuple[Reader, Schema]:
-        """Return the means to read the layer again without repeating its problems."""
-        unheard = Problems()
-        return replace(self._reader, problems=unheard), replace(self._schema, problems=unheard)
+        """Return a reader and a schema to read the layer again without repeating its problems."""
+        discarded = Problems()
+        return replace(self._reader, problems=discarded), replace(self._schema, problems=discarded)
 
     @property
     def _shape(self) -> int:

@@ -1,4 +1,4 @@
-"""Sources of any kind, cut into the short straight segments that the cutter takes."""
+"""Sources of any kind, cut into the short straight segments that the path finder takes."""
 
 import numpy as np
 import shapely
@@ -9,13 +9,13 @@ from noisemap.inputs.study import SourceGroup, Study
 
 LONGEST_SEGMENT_M = 25.0
 
-_PIECES_AT_A_TIME = 50_000
+_SEGMENTS_AT_A_TIME = 50_000
 
 
 def batches(geometries: np.ndarray) -> list[np.ndarray]:
     """Return the rows of some features in groups whose segments take little memory."""
     counts = shapely.length(geometries) / LONGEST_SEGMENT_M + shapely.get_num_coordinates(geometries)
-    return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(counts.cumsum() // _PIECES_AT_A_TIME)) + 1)
+    return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(counts.cumsum() // _SEGMENTS_AT_A_TIME)) + 1)
 
 
 def new_segments(study: Study, segments: Segments, fields: Fields, group: str, kind: str) -> np.ndarray:
@@ -31,11 +31,9 @@ def new_segments(study: Study, segments: Segments, fields: Fields, group: str, k
     source_segments, step = records["segment"], segments.b - segments.a
     source_segments["a"], source_segments["b"] = segments.a, segments.b
     source_segments["axis"] = np.where(step == 0, 1j, np.exp(1j * np.angle(step)))  # a point faces north
-    source_segments["z_a"], source_segments["z_b"] = study.terrain.elevation(
-        np.concatenate([segments.a, segments.b])
-    ).reshape(2, -1)
+    ground = study.terrain.elevation(np.concatenate([segments.a, segments.b]))
+    source_segments["z_a"], source_segments["z_b"] = ground.reshape(2, -1)
     source_segments["draped"], source_segments["directivity"] = True, -1
-    source_segments["group"] = study.groups.numbers(SourceGroup(name or group, kind) for name in fields.text("GROUP"))[
-        segments.line
-    ]
+    groups = study.groups.numbers(SourceGroup(name or group, kind) for name in fields.text("GROUP"))
+    source_segments["group"] = groups[segments.line]
     return records

@@ -40,13 +40,13 @@ def _read_cells(settings: Traffic, expected: list[str]) -> tuple[pd.DataFrame, s
 
 
 def _replaced_flows(table: Collection[str], layer: Collection[str]) -> set[str]:
-    """Return the layer's columns that a row of the table puts out of use: those of another way to give flows."""
+    """Return the layer's columns that a row of the table puts out of use: those of another layout of flows."""
     in_table, in_layer = (
-        {lead for lead in FLOW_LAYOUTS if set(columns_of(lead)) & set(names)} for names in (table, layer)
+        {main_kind for main_kind in FLOW_LAYOUTS if set(columns_of(main_kind)) & set(names)} for names in (table, layer)
     )
     if not in_table:
         return set()
-    names = [name for lead in in_layer - in_table for name in columns_of(lead, *FLOW_LAYOUTS[lead])]
+    names = [name for main_kind in in_layer - in_table for name in columns_of(main_kind, *FLOW_LAYOUTS[main_kind])]
     return {*names, "ESTIMATED"} - set(table)
 
 

@@ -31,8 +31,8 @@ class ColumnMatch(NamedTuple):
     """Our columns in a table."""
 
     exact: list[str]  # there under our name
-    guessed: dict[str, str]  # ours against theirs
-    unclear: dict[str, list[str]]  # ours against several of theirs
+    guessed: dict[str, str]  # the table's column for each of ours
+    unclear: dict[str, list[str]]  # the same, where several columns fit
 
     def has(self, *names: str) -> bool:
         """Return whether any of the names was found."""
@@ -109,6 +109,6 @@ def id_pair(roads: pd.DataFrame, table: pd.DataFrame, taken: Sequence[str]) -> t
             shared, is_namesake = len(ids & values), plain(ours) == plain(theirs)
             if shared and (shared >= len(roads) / 2 or is_namesake or shared == len(values)):
                 # Any two columns that count 1, 2, 3 agree, and that shows nothing.
-                is_telling = not ids & values <= set(map(str, range(shared + 1)))
-                ranks[ours, theirs] = (is_namesake, is_telling, shared, "id" in plain(ours), "id" in plain(theirs))
+                is_distinctive = not ids & values <= set(map(str, range(shared + 1)))
+                ranks[ours, theirs] = (is_namesake, is_distinctive, shared, "id" in plain(ours), "id" in plain(theirs))
     return max(ranks, key=lambda pair: ranks[pair], default=None)

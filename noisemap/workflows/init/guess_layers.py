@@ -1,4 +1,4 @@
-"""Which layer is which, by its name, its geometry and its columns."""
+"""Guessing which layer is which, by its name, its geometry and its columns."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Role(NamedTuple):
     dimensions: tuple[int, ...]  # the first is the usual one
     words: str  # that its name may hold
     known: Sequence[str]
-    telling: Sequence[str] = ()  # columns that hint at it
+    typical_columns: Sequence[str] = ()  # columns that hint at it
     weight: int = 2  # of such a column; a name weighs 3
 
 
@@ -76,7 +76,7 @@ _NOT_TERRAIN = "dsm dom mns hillshade shade slope aspect ortho lden lnight lday 
 
 
 class Candidate(NamedTuple):
-    """A layer's case for a role."""
+    """A layer that may have a role, with the evidence for that."""
 
     role: str
     found: FoundLayer
@@ -90,7 +90,7 @@ class Candidate(NamedTuple):
         return self.score >= 3
 
 
-def _names(name: str, words: str) -> bool:
+def _has_word(name: str, words: str) -> bool:
     """Return whether a name holds one of some words. A word of four letters or more may begin a longer one."""
     return any(
         part in (word, f"{word}s") or (len(word) > 3 and part.startswith(word))
@@ -116,17 +116,19 @@ def _by_shape(role: str, found: FoundLayer, columns: ColumnMatch) -> tuple[float
     return 0, ""
 
 
-def _claim(name: str, found: FoundLayer) -> Candidate:
+def _candidate(name: str, found: FoundLayer) -> Candidate:
     role, evidence = ROLES[name], []
     columns = match(found.table, role.known)
     title = found.name or found.path.stem
-    if _names(title, role.words):
+    if _has_word(title, role.words):
         weight = 2.5 if name == "receivers.area" else 3.0  # "area" is in many other names
         is_plain = words_of(title) == [folded(title)]  # "barriers" rather than "barriers_planned"
         evidence.append((weight + 0.25 * is_plain, "its name"))
-    elif found.name is None and found.path.parent.name in found.label and _names(found.path.parent.name, role.words):
+    elif found.name is None and found.path.parent.name in found.label and _has_word(found.path.parent.name, role.words):
         evidence.append((1.5, "its folder's name"))
-    exact, guessed = ([name for name in names if name in role.telling] for names in (columns.exact, columns.guessed))
+    exact, guessed = (
+        [name for name in names if name in role.typical_columns] for names in (columns.exact, columns.guessed)
+    )
     if (exact or guessed) and (evidence or found.dimension == role.dimensions[0] or name == "sources"):
         column = exact[0] if exact else columns.guessed[guessed[0]]
         evidence.append((role.weight - 0.5 * (not exact), f"its column {column}"))
@@ -138,16 +140,16 @@ def _claim(name: str, found: FoundLayer) -> Candidate:
 
 def candidates_by_role(layers: list[FoundLayer]) -> dict[str, list[Candidate]]:
     """Return, for each role, the layers that fit it better than any other, the likeliest first."""
-    claims: dict[str, list[Candidate]] = {role: [] for role in ROLES}
+    candidates: dict[str, list[Candidate]] = {role: [] for role in ROLES}
     for found in layers:
-        options = [_claim(name, found) for name, role in ROLES.items() if found.dimension in role.dimensions]
-        if (best := max(options, key=lambda claim: claim.score)).score:
-            claims[best.role].append(best)
-    return {role: sorted(rivals, key=lambda claim: -claim.score) for role, rivals in claims.items()}
+        options = [_candidate(name, found) for name, role in ROLES.items() if found.dimension in role.dimensions]
+        if (best := max(options, key=lambda candidate: candidate.score)).score:
+            candidates[best.role].append(best)
+    return {role: sorted(rivals, key=lambda candidate: -candidate.score) for role, rivals in candidates.items()}
 
 
 def terrain_rasters(rasters: list[FoundRaster]) -> tuple[list[FoundRaster], bool]:
     """Return the rasters that are likeliest to be the terrain, and whether their names say so."""
-    possible = [raster for raster in rasters if not _names(raster.label, _NOT_TERRAIN)]
-    named = [raster for raster in possible if _names(raster.label, _TERRAIN_WORDS)]
+    possible = [raster for raster in rasters if not _has_word(raster.label, _NOT_TERRAIN)]
+    named = [raster for raster in possible if _has_word(raster.label, _TERRAIN_WORDS)]
     return named or possible, bool(named)

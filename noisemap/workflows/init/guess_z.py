@@ -31,7 +31,7 @@ def _z_and_ground(found: FoundLayer, terrain: Terrain | None) -> tuple[float, fl
 
 
 def z_meaning(found: FoundLayer, terrain: Terrain | None, usual_m: float) -> tuple[str | None, str]:
-    """Return the one meaning of Z that fits, if there is one, and the evidence. No evidence means Z is idle."""
+    """Return the one meaning of Z that fits, if there is one, and the evidence. The evidence is empty if Z is 0."""
     if not (np.abs(found.z) > ON_GROUND_M).any():
         return None, ""
     z, ground = _z_and_ground(found, terrain)
@@ -41,6 +41,5 @@ def z_meaning(found: FoundLayer, terrain: Terrain | None, usual_m: float) -> tup
     if abs(z - ground) < 1 < abs(ground):
         fits["height"] = False
     meanings = [meaning for meaning, does in fits.items() if does]
-    return meanings[0] if len(
-        meanings
-    ) == 1 else None, f"Z is typically {z:.1f} m where the ground is at {ground:.1f} m."
+    meaning = meanings[0] if len(meanings) == 1 else None
+    return meaning, f"Z is typically {z:.1f} m where the ground is at {ground:.1f} m."

@@ -1,17 +1,21 @@
 """Writing a commented project file."""
 
-import json
 import os
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import tomlkit
+from tomlkit import TOMLDocument
+from tomlkit.items import Item, Table
 
 from gis_io.errors import InputError
 
 PROJECT_FILE = "project.toml"
 
-_WIDTH, _COMMENT_COLUMN = 110, 30
+_WIDTH, _COMMENT_COLUMN = 110, 31
 
 
 @dataclass(frozen=True)
@@ -55,14 +59,15 @@ def _printable(text: str) -> str:
 
 
 class ProjectWriter:
-    """The lines of a project file."""
+    """A project file that is built from top to bottom. Keys and comments go to the table that was started last."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lines: list[str] = []
+        self._document = tomlkit.document()
+        self._table: TOMLDocument | Table = self._document
+        self._table_name = ""
         self._layers: list[str] = []
         self._notes: list[str] = []
-        self._table = ""
 
     def relative(self, path: Path) -> str:
         """Return a path as the project file should have it."""
@@ -71,38 +76,59 @@ class ProjectWriter:
             return path.as_posix()
         return Path(os.path.relpath(path, folder)).as_posix()
 
-    def _literal(self, value: Any) -> str:
-        if isinstance(value, dict):
-            return "{ " + ", ".join(f"{name} = {self._literal(inner)}" for name, inner in value.items()) + " }"
-        if isinstance(value, list | tuple):
-            return "[" + ", ".join(map(self._literal, value)) + "]"
-        text = json.dumps(self.relative(value) if isinstance(value, Path) else value, ensure_ascii=False)
-        return text.replace("\x7f", "\\u007f")
+    def _item(self, value: Any) -> Item:
+        """Return a value for one line of the file. A dictionary becomes an inline table."""
+        if isinstance(value, Mapping):
+            table = tomlkit.inline_table()
+            table.update({name: self._item(inner) for name, inner in value.items()})
+            return table
+        return tomlkit.item(self.relative(value) if isinstance(value, Path) else value)
 
     def comment(self, text: str) -> None:
         """Add a comment."""
-        wrapped = textwrap.wrap(_printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
-        self._lines += [f"# {line}" for line in wrapped]
+        for line in textwrap.wrap(_printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False):
+            self._table.add(tomlkit.comment(line))
 
     def note(self, text: str) -> None:
         """Add something that the user should check."""
         self.comment(f"CHECK: {text}")
-        self._notes.append(_printable(f"{self._table}: {text}" if self._table else text))
+        self._notes.append(_printable(f"{self._table_name}: {text}" if self._table_name else text))
 
     def found(self, role: str, text: str) -> None:
         """Record a layer for the summary."""
         self._layers.append(_printable(f"{role}: {text}"))
 
+    def paragraph(self, table_name: str = "") -> None:
+        """Leave an empty line. The notes that follow are about the named table, or about none."""
+        self._table_name = table_name
+        self._table.add(tomlkit.nl())
+
     def table(self, name: str, *, repeated: bool = False, off: bool = False) -> None:
-        """Start a table; `off` makes it a comment. With no name, only a paragraph starts."""
-        self._table = name
-        header = f"[[{name}]]" if repeated else f"[{name}]"
-        self._lines += ["", "# " * off + header] if name else [""]
+        """Start a table; `off` makes its header a comment."""
+        if off:
+            self.paragraph(name)
+            self._table.add(tomlkit.comment(f"[{name}]"))
+            return
+        outer, _, inner = name.rpartition(".")
+        parent = self._document.setdefault(outer, tomlkit.table(is_super_table=True)) if outer else self._document
+        self._table, self._table_name = tomlkit.table(), name
+        if repeated:
+            self._table.trivia.indent = "\n"  # tomlkit leaves an empty line only above other tables
+            parent.setdefault(inner, tomlkit.aot()).append(self._table)
+        else:
+            parent.add(inner, self._table)
 
     def key(self, name: str, value: Any, remark: str = "", *, off: bool = False) -> None:
-        """Add a key; `off` makes it a comment."""
-        line = f"{'# ' * off}{name} = {self._literal(value)}"
-        self._lines.append(f"{line:{_COMMENT_COLUMN}} # {_printable(remark)}" if remark else line)
+        """Add a key with a remark at the end of its line; `off` makes the line a comment."""
+        item = self._item(value)
+        if remark:
+            width = len(f"{'# ' * off}{name} = {item.as_string()}")
+            item.trivia.comment_ws = " " * max(1, _COMMENT_COLUMN - width)
+            item.trivia.comment = f"# {_printable(remark)}"
+        if off:
+            self._table.add(tomlkit.comment(tomlkit.dumps({name: item}).rstrip("\n")))
+        else:
+            self._table.add(name, item)
 
     def engine(self) -> None:
         """Add the choice of engine, which belongs above every table."""
@@ -120,7 +146,7 @@ class ProjectWriter:
 
     def write(self) -> NewProject:
         """Write the file, which must not exist."""
-        data = ("\n".join(self._lines) + "\n").encode("utf-8", "replace")
+        data = self._document.as_string().encode("utf-8", "replace")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             file = self.path.open("xb")

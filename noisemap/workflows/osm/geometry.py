@@ -71,24 +71,24 @@ def _multipolygon(number: int, relation: Relation, ways: dict[int, Way]) -> OsmA
     # Before 2017 the tags of a multipolygon were often on its outer way.
     tags = relation.tags if len(relation.tags) > 1 or not outer else outer[0].tags
     shape, was_open = _enclosed([way for way, _ in present]) if outer else (shapely.Polygon(), True)
-    if was_open and outer:  # loose ends of a hole must not be joined to those of the rim
+    if was_open and outer:  # loose ends of a hole must not be joined to those of the outer ring
         shape = _enclosed(outer)[0].difference(_enclosed([way for way, role in present if role == "inner"])[0])
     return OsmArea(f"r{number}", tags, _polygons(shape), was_open)
 
 
 def areas_of(extract: Extract) -> Iterator[OsmArea]:
-    """Yield every multipolygon, and every closed way that is not just the rim of one."""
-    rims: dict[int, Tags] = {}
+    """Yield every multipolygon, and every closed way that is not just the outer way of one."""
+    outer_ways: dict[int, Tags] = {}
     for number, relation in sorted(extract.relations.items()):
         area = _multipolygon(number, relation, extract.ways)
-        rims |= {member: area.tags for member, role in relation.members if role != "inner"}
+        outer_ways |= {member: area.tags for member, role in relation.members if role != "inner"}
         yield area
     for number, way in extract.ways.items():
-        is_rim = number in rims and any(
-            key in way.tags and way.tags[key] == rims[number].get(key)
+        is_outer_way = number in outer_ways and any(
+            key in way.tags and way.tags[key] == outer_ways[number].get(key)
             for key in ("building", "landuse", "natural", "leisure")
         )
-        if len(way.nodes) < 3 or is_rim or (number in rims and way.nodes[0] != way.nodes[-1]):
+        if len(way.nodes) < 3 or is_outer_way or (number in outer_ways and way.nodes[0] != way.nodes[-1]):
             continue
         if way.nodes[0] == way.nodes[-1] or "building" in way.tags:
             points = way.points[~np.isnan(way.points[:, 0])]

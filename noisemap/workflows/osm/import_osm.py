@@ -29,8 +29,8 @@ def import_osm(extract: str | Path, out: str | Path | None = None) -> NewProject
     folder. No file is replaced. Traffic is an estimate by class of road, and the results say so.
     """
     extract = Path(extract)
-    draft = ProjectWriter(project_path(_default_folder(extract) if out is None else out))
-    paths = {name: draft.path.parent / f"{name}.gpkg" for name in _LAYERS}
+    writer = ProjectWriter(project_path(_default_folder(extract) if out is None else out))
+    paths = {name: writer.path.parent / f"{name}.gpkg" for name in _LAYERS}
     for path in paths.values():
         require_absent(path)
     data = read_extract(extract, is_wanted)
@@ -39,11 +39,11 @@ def import_osm(extract: str | Path, out: str | Path | None = None) -> NewProject
         raise InputError(f"{extract}: it holds no road for motor traffic, with its nodes. Export a larger area.")
     layers = OsmLayers(data, roads)
     paths = {name: path for name, path in paths.items() if len(layers.frames[name])}
-    _describe(draft, layers, paths, extract.name)
+    _describe(writer, layers, paths, extract.name)
     try:
         for name, path in paths.items():
             _write_layer(layers.frames[name], path)
-        return draft.write()
+        return writer.write()
     except BaseException:
         for path in filter(Path.exists, paths.values()):
             path.unlink()
@@ -74,39 +74,39 @@ def _write_layer(frame: gpd.GeoDataFrame, path: Path) -> None:
         raise unwritable(path, "the disk is full")
 
 
-def _describe(draft: ProjectWriter, layers: OsmLayers, paths: dict[str, Path], source: str) -> None:
-    draft.comment(f"Written by `noisemap import-osm` from {source}. The lines marked CHECK say what was assumed.")
-    draft.comment(f"Maps made from this data must carry its credit: see {_LICENCE}")
-    draft.key("credit", CREDIT)
-    draft.engine()
-    _describe_clipping(draft, layers)
+def _describe(writer: ProjectWriter, layers: OsmLayers, paths: dict[str, Path], source: str) -> None:
+    writer.comment(f"Written by `noisemap import-osm` from {source}. The lines marked CHECK say what was assumed.")
+    writer.comment(f"Maps made from this data must carry its credit: see {_LICENCE}")
+    writer.key("credit", CREDIT)
+    writer.engine()
+    _describe_clipping(writer, layers)
     for name, path in paths.items():
-        draft.found(name, f"{path.name}, {len(layers.frames[name]):,} features")
-    _describe_roads(draft, layers.frames["roads"], paths["roads"])
+        writer.found(name, f"{path.name}, {len(layers.frames[name]):,} features")
+    _describe_roads(writer, layers.frames["roads"], paths["roads"])
     for name, height in (("buildings", BUILDING_HEIGHT_M), ("barriers", BARRIER_HEIGHT_M)):
         if name in paths:
-            _describe_heights(draft, name, layers.frames[name], paths[name], height)
-    draft.table("ground")
+            _describe_heights(writer, name, layers.frames[name], paths[name], height)
+    writer.table("ground")
     if "ground" in paths:
-        draft.key("path", paths["ground"], "water and paving are hard, greenery is soft")
-    draft.note("Ground that is not mapped is taken as half soft.")
-    draft.key("default_g", 0.5, "0 is hard, as in a town centre; 1 is soft, as in open country")
-    draft.table("terrain", off=True)
-    draft.note("OpenStreetMap has no terrain, so the ground is flat and bridges lie on it. Add a DEM.")
-    draft.key("path", "dem.tif", off=True)
-    draft.table("receivers")
-    draft.note("Levels near the edge of the extract are too low, since the roads beyond it are missing.")
+        writer.key("path", paths["ground"], "water and paving are hard, greenery is soft")
+    writer.note("Ground that is not mapped is taken as half soft.")
+    writer.key("default_g", 0.5, "0 is hard, as in a town centre; 1 is soft, as in open country")
+    writer.table("terrain", off=True)
+    writer.note("OpenStreetMap has no terrain, so the ground is flat and bridges lie on it. Add a DEM.")
+    writer.key("path", "dem.tif", off=True)
+    writer.table("receivers")
+    writer.note("Levels near the edge of the extract are too low, since the roads beyond it are missing.")
     if area := layers.area():
-        draft.key("area", area, f"the extract's own bounds, in {layers.crs.to_string()}")
-    draft.key("grid_step", 10.0, "m")
-    draft.calculation()
+        writer.key("area", area, f"the extract's own bounds, in {layers.crs.to_string()}")
+    writer.key("grid_step", 10.0, "m")
+    writer.calculation()
     if "buildings" in paths:
-        draft.table("exposure")
-        draft.note("People are estimated from floor space. Buildings with no mapped use count as homes.")
-        draft.key("floor_space_per_person", 40.0, "m2")
+        writer.table("exposure")
+        writer.note("People are estimated from floor space. Buildings with no mapped use count as homes.")
+        writer.key("floor_space_per_person", 40.0, "m2")
 
 
-def _describe_clipping(draft: ProjectWriter, layers: OsmLayers) -> None:
+def _describe_clipping(writer: ProjectWriter, layers: OsmLayers) -> None:
     remarks = {
         "clipped lines": "Roads or barriers that the extract cuts, kept as far as it has them",
         "clipped areas": "Buildings or areas with a part of their outline missing, closed with straight lines",
@@ -115,27 +115,29 @@ def _describe_clipping(draft: ProjectWriter, layers: OsmLayers) -> None:
     }
     for kind, remark in remarks.items():
         if layers.counts[kind]:
-            draft.note(f"{remark}: {layers.counts[kind]:,}.")
+            writer.note(f"{remark}: {layers.counts[kind]:,}.")
 
 
-def _describe_roads(draft: ProjectWriter, roads: gpd.GeoDataFrame, path: Path) -> None:
-    draft.table("roads")
-    draft.note(
+def _describe_roads(writer: ProjectWriter, roads: gpd.GeoDataFrame, path: Path) -> None:
+    writer.table("roads")
+    writer.note(
         "THE TRAFFIC IS AN ESTIMATE by class of road, not a count, so levels may be off by 5 dB or more. Join counts "
         "by way id as below, or edit AADT and HEAVY_PCT in the layer and clear ESTIMATED."
     )
     if assumed := int((roads["SPEED_FROM"] == "class").sum()):
-        draft.note(
+        writer.note(
             f"{assumed:,} of {len(roads):,} roads have no usable speed limit, and take the speed of their class."
         )
-    draft.key("path", path)
-    draft.key("traffic", "counts.csv", "with the columns ID, AADT and HEAVY_PCT", off=True)
+    writer.key("path", path)
+    writer.key("traffic", "counts.csv", "with the columns ID, AADT and HEAVY_PCT", off=True)
 
 
-def _describe_heights(draft: ProjectWriter, name: str, frame: gpd.GeoDataFrame, path: Path, height: float) -> None:
-    draft.table(name)
+def _describe_heights(writer: ProjectWriter, name: str, frame: gpd.GeoDataFrame, path: Path, height: float) -> None:
+    writer.table(name)
     if estimated := int(frame["ESTIMATED"].sum()):
         huts = ", and huts and garages 3 m" if name == "buildings" else ""
-        draft.note(f"{estimated:,} of {len(frame):,} have no usable height. They are taken as {height:g} m high{huts}.")
-    draft.key("path", path)
-    draft.key("defaults", {"HEIGHT": height})
+        writer.note(
+            f"{estimated:,} of {len(frame):,} have no usable height. They are taken as {height:g} m high{huts}."
+        )
+    writer.key("path", path)
+    writer.key("defaults", {"HEIGHT": height})

@@ -95,12 +95,12 @@ class OsmLayers:
         sites = [area for area in areas if area.shape is not None and site_use(area.tags)]
         uses = [*(site_use(site.tags) for site in sites), None]
         buildings, shapes = self._usable([area for area in areas if is_building(area.tags)])
-        holders = smallest_containing_polygon(
+        containing_site = smallest_containing_polygon(
             self._projected([site.shape for site in sites]), np.nan_to_num(places_on(shapes))
         )
         rows = [
-            building_columns(building.tags, size, uses[holder])
-            for building, size, holder in zip(buildings, shapely.area(shapes), holders, strict=True)
+            building_columns(building.tags, size, uses[site_number])
+            for building, size, site_number in zip(buildings, shapely.area(shapes), containing_site, strict=True)
         ]
         return self._frame([building.id for building in buildings], rows, shapes)
 

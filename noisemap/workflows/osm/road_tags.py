@@ -62,7 +62,7 @@ def road_class(tags: Tags) -> str | None:
     return "busway" if is_set(tags, "bus") or is_set(tags, "psv") else None
 
 
-def _way(tags: Tags, name: str) -> int:
+def _direction(tags: Tags, name: str) -> int:
     oneway = tags.get("oneway")
     if oneway in ("-1", "reverse"):
         return _AGAINST
@@ -78,7 +78,7 @@ def _limit_kmh(tags: Tags) -> float | None:
 
 def road_columns(tags: Tags, name: str) -> dict[str, Any]:
     """Return the columns of a road of some class."""
-    usual, way, is_roundabout = ROAD_CLASSES[name], _way(tags, name), tags.get("junction") == "roundabout"
+    usual, way, is_roundabout = ROAD_CLASSES[name], _direction(tags, name), tags.get("junction") == "roundabout"
     share, limit = 1 if way == _BOTH else 0.5, _limit_kmh(tags)
     speed = limit or usual.speed_kmh
     heavy_speed = min(speed, speed_kmh(tags, "maxspeed:hgv") or _FASTEST_HEAVY_KMH)

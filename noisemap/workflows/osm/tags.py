@@ -1,4 +1,4 @@
-"""From OpenStreetMap tags to our columns."""
+"""From the OpenStreetMap tags of buildings, barriers and ground to our columns."""
 
 from typing import Any
 

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from engine.impedance import MATERIALS
-from noisemap.inputs import barriers, buildings, ground, population, receivers, terrain
+from noisemap.inputs import barriers, buildings, ground, population, receivers, terrain_layer
 from noisemap.inputs.sources import directivity, given_power, roads
 from noisemap.workflows.osm.road_tags import ROAD_CLASSES
 from tests.helpers import ROOT
@@ -19,7 +19,7 @@ COLUMNS = {
     "Buildings": buildings.BUILDING_COLUMNS,
     "Barriers": barriers.BARRIER_COLUMNS,
     "Ground": ground.GROUND_COLUMNS,
-    "Terrain": terrain.TERRAIN_COLUMNS,
+    "Terrain": terrain_layer.TERRAIN_COLUMNS,
     "Receivers": receivers.RECEIVER_COLUMNS,
     "Census": population.CENSUS_COLUMNS,
     "Districts": receivers.DISTRICT_COLUMNS,

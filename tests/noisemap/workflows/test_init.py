@@ -1,6 +1,7 @@
 """`noisemap init`."""
 
 import shutil
+import tomllib
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from shapely import Point, box
 
 import noisemap
 from noisemap.workflows.init.init import init_project
+from noisemap.workflows.init.project_writer import ProjectWriter
 from tests.helpers import ROOT
 from tests.helpers.inputs import among, findings, hamlet, hill, houses, only, same
 from tests.helpers.scenes import EAST, NORTH, TRAFFIC, layer, lines, roads, write_dem
@@ -185,3 +187,21 @@ def test_nothing_is_overwritten_and_an_empty_folder_is_said(folder, tmp_path, cl
         assert (status, words in error) == (2, True)
     assert "cannot write here" in cli("init", folder, "--out", folder / "roads.shp" / "a.toml")[2]
     assert not any(empty.iterdir())
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a\"b'c", "C:\\new\\table", "x\n[limits]\r\ny = 1", "".join(map(chr, range(256)))],
+    ids=["quotes", "backslashes", "newlines", "controls"],
+)
+def test_any_text_stays_text_in_values_comments_and_keys_that_are_off(tmp_path, text):
+    writer = ProjectWriter(tmp_path / "project.toml")
+    writer.note(text)
+    writer.table("roads")
+    writer.key("layer", text, remark=text)
+    writer.key("columns", {"SPEED": text})
+    writer.key("group", text, remark=text, off=True)
+    written = writer.write().path.read_text(encoding="utf-8")
+    expected = {"layer": text, "columns": {"SPEED": text}}
+    assert tomllib.loads(written) == {"roads": expected}
+    assert tomllib.loads(written.replace("\n# group", "\ngroup")) == {"roads": expected | {"group": text}}
