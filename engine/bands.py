@@ -2,6 +2,7 @@
 
 import numpy as np
 
+#: The reference speed c0 of both CNOSSOS-EU and Harmonoise.
 SOUND_SPEED_M_S = 340.0
 
 #: Exact centres of the 27 third octaves from 25 Hz to 10 kHz: 10^(n/10), n = 14..40.

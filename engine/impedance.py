@@ -6,6 +6,7 @@ resistivities are in kPa s/m2 throughout.
 References
 ----------
 Salomons and Heimann (2004), Harmonoise report HAR29TR-041118-TNO10, section 4.3 and Table 4.1.
+Some formulas of its section 4.3.1 are damaged in our copy. Each model says what is unconfirmed.
 """
 
 import math
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike
 from engine.bands import OCTAVES_HZ, SOUND_SPEED_M_S
 
 AIR_DENSITY_KG_M3 = 1.2
+#: The Prandtl number of air and its ratio of specific heats, as in the report's 4.3.1.
 _PRANDTL = 0.71
 _HEAT_RATIO = 1.4
 
@@ -28,10 +30,10 @@ class Material(ABC):
 
     @abstractmethod
     def admittance(self, frequencies_hz: ArrayLike) -> np.ndarray:
-        """Return the complex admittance at each frequency; 0 is rigid."""
+        """Return the complex admittance at each frequency in Hz, relative to that of air; 0 is rigid."""
 
     def absorption(self, frequencies_hz: ArrayLike) -> np.ndarray:
-        """Return the share of the energy that is absorbed at normal incidence."""
+        """Return the share of the energy that is absorbed at normal incidence, at each frequency in Hz."""
         admittance = self.admittance(frequencies_hz)
         return (1 - abs((1 - admittance) / (1 + admittance)) ** 2).clip(0, 1)
 
@@ -46,7 +48,13 @@ class Rigid(Material):
 
 @dataclass(frozen=True)
 class Absorber(Material):
-    """A surface known only by the share `alpha` of the energy that it absorbs at normal incidence."""
+    """A surface known only by its absorption, which is the same at all frequencies. Its impedance is taken as real.
+
+    Parameters
+    ----------
+    alpha
+        The share of the energy that it absorbs at normal incidence, from 0 to 1.
+    """
 
     alpha: float
 
@@ -57,11 +65,19 @@ class Absorber(Material):
 
 @dataclass(frozen=True)
 class OctaveAbsorber(Material):
-    """A surface known only by its absorption at normal incidence in each octave."""
+    """A surface known only by its absorption in each octave. Its impedance is taken as real.
+
+    Parameters
+    ----------
+    alpha
+        The share of the energy that it absorbs at normal incidence, from 0 to 1, in the eight octaves from 63
+        Hz to 8 kHz. The first and the last also serve beyond those.
+    """
 
     alpha: tuple[float, ...]
 
     def admittance(self, frequencies_hz: ArrayLike) -> np.ndarray:
+        # An octave's upper edge is 10^0.15 times its centre.
         octave = np.searchsorted(OCTAVES_HZ[:-1] * 10**0.15, np.asarray(frequencies_hz))
         reflection = np.sqrt(1 - np.array(self.alpha))[octave]
         return (1 - reflection) / (1 + reflection) + 0j
@@ -74,10 +90,10 @@ class Porous(Material):
 
     @abstractmethod
     def bulk(self, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the characteristic impedance and the wavenumber, each divided by that of air."""
+        """Return the characteristic impedance and the wavenumber, each over that of air, at frequencies in Hz."""
 
     def admittance(self, frequencies_hz: ArrayLike) -> np.ndarray:
-        """Return 1/Z for a deep medium, and 1/(Z coth(-ikd)) for a layer.
+        """Return 1/Z for a deep medium, and 1/(Z coth(-ikd)) for a layer (the report's 4.3), at frequencies in Hz.
 
         A thin Delany-Bazley layer would give out energy at the lowest frequencies, where the fit is far outside
         its range. Its real part is held at zero there.
@@ -95,6 +111,17 @@ class Porous(Material):
 class DelanyBazley(Porous):
     """The power laws of Delany and Bazley (1970), fitted on fibrous materials and customary for soil.
 
+    The digits of their coefficients are unconfirmed.
+
+    Parameters
+    ----------
+    sigma_kpa_s_m2
+        The flow resistivity, in kPa s/m2.
+    thickness_m
+        The thickness of the layer on its rigid backing, in metres. By default the medium is deep.
+
+    Examples
+    --------
     >>> z = 1 / DelanyBazley(200).admittance(500.0)
     >>> print(f"{z:.2f}")
     5.57+6.10j
@@ -110,7 +137,19 @@ class DelanyBazley(Porous):
 
 @dataclass(frozen=True)
 class Hamet(Porous):
-    """Hamet's model of a medium with a rigid frame. `structure` is the structure constant q^2."""
+    """Hamet's model of a porous medium with a rigid frame (the report's 4.3.1). Its wavenumber is unconfirmed.
+
+    Parameters
+    ----------
+    sigma_kpa_s_m2
+        The flow resistivity, in kPa s/m2.
+    porosity
+        The share of the volume that is open pores, from 0 to 1.
+    structure
+        The structure constant q^2, which has no unit.
+    thickness_m
+        The thickness of the layer on its rigid backing, in metres. By default the medium is deep.
+    """
 
     sigma_kpa_s_m2: float
     porosity: float
@@ -118,6 +157,7 @@ class Hamet(Porous):
     thickness_m: float = math.inf
 
     def bulk(self, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # The formulas take the flow resistivity in Pa s/m2.
         drag = 1e3 * self.sigma_kpa_s_m2 / (2 * np.pi * AIR_DENSITY_KG_M3 * frequencies_hz)
         viscous = np.sqrt(self.structure + 1j * drag * self.porosity)
         thermal = np.sqrt(_HEAT_RATIO - (_HEAT_RATIO - 1) / (1 + 1j * drag / _PRANDTL))
@@ -126,7 +166,11 @@ class Hamet(Porous):
 
 @dataclass(frozen=True)
 class Hybrid(Hamet):
-    """Hamet's model below 0.012 sigma/rho, Delany and Bazley's above twice that, and a linear blend between."""
+    """Hamet's model below 0.012 sigma/rho, Delany and Bazley's above twice that, and a linear blend between.
+
+    The limits are in Hz for sigma in Pa s/m2 (the report's 4.3.1), and the form of the blend is unconfirmed. The
+    parameters are those of `Hamet`.
+    """
 
     def bulk(self, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lower_hz = 12 * self.sigma_kpa_s_m2 / AIR_DENSITY_KG_M3
@@ -137,7 +181,15 @@ class Hybrid(Hamet):
 
 @dataclass(frozen=True)
 class ExponentialPorosity(Material):
-    """Ground whose porosity falls with depth at the rate `decay_per_m`."""
+    """Ground whose porosity falls with depth (the report's 4.3.1, which gives the constants for sigma in Pa s/m2).
+
+    Parameters
+    ----------
+    sigma_kpa_s_m2
+        The flow resistivity, in kPa s/m2.
+    decay_per_m
+        The rate at which the porosity falls with depth, in 1/m.
+    """
 
     sigma_kpa_s_m2: float
     decay_per_m: float
@@ -152,9 +204,15 @@ RIGID = Rigid()
 
 
 def equivalent_resistivity(grass_share: float) -> float:
-    """Return the one resistivity that stands for strips of grass and asphalt (Table 4.1); infinite with no grass.
+    """Return the resistivity in kPa s/m2 that stands for strips of grass and asphalt (Table 4.1).
 
-    Between the table's shares, sigma^-0.75 is interpolated: the admittance is nearly proportional to it.
+    It is infinite with no grass. Between the table's shares we interpolate sigma^-0.75, since the admittance is nearly
+    proportional to that.
+
+    Parameters
+    ----------
+    grass_share
+        The share of the ground that is grass, from 0 to 1.
     """
     if not 0 <= grass_share <= 1:
         raise ValueError(f"The share of grass is {grass_share}; it must be from 0 to 1.")
@@ -164,12 +222,18 @@ def equivalent_resistivity(grass_share: float) -> float:
 
 
 def mixed_ground(grass_share: float) -> Material:
-    """Return the uniform ground that stands for strips of grass and asphalt."""
+    """Return the uniform ground that stands for strips of grass and asphalt.
+
+    Parameters
+    ----------
+    grass_share
+        The share of the ground that is grass, from 0 to 1.
+    """
     sigma = equivalent_resistivity(grass_share)
     return RIGID if math.isinf(sigma) else DelanyBazley(sigma)
 
 
-#: Table 4.1.
+#: The surfaces of the report's Table 4.1, by name.
 MATERIALS: dict[str, Material] = {
     **dict.fromkeys(["rigid", "concrete", "asphalt", "dense_asphalt", "ice", "water"], RIGID),
     "porous_asphalt": Hamet(5, 0.2, 5, 0.04),
@@ -190,5 +254,11 @@ MATERIALS: dict[str, Material] = {
 
 
 def material_named(name: str) -> Material | None:
-    """Return the material of that name, whatever its letter case and with spaces or hyphens for underscores."""
+    """Return the material of that name, or None if there is none.
+
+    Parameters
+    ----------
+    name
+        A key of `MATERIALS`, in any letter case, and with spaces or hyphens for underscores if you like.
+    """
     return MATERIALS.get(re.sub(r"[\s_-]+", "_", name.strip().casefold()))

@@ -1,4 +1,9 @@
-"""The effective sound speed: the adiabatic speed plus the wind along the path, by height above the ground."""
+"""The effective sound speed: the adiabatic speed plus the wind along the path, by height above the ground.
+
+References
+----------
+Salomons and Heimann (2004), Harmonoise report HAR29TR-041118-TNO10, equation 2.5 and section 4.2.1.1.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from engine.bands import SOUND_SPEED_M_S
 
+#: The roughness length z0 of the logarithmic profile, at the report's typical value.
 ROUGHNESS_M = 0.1
 
 
@@ -16,10 +22,13 @@ class SoundSpeedProfile(ABC):
 
     @abstractmethod
     def speed(self, heights_m: ArrayLike) -> np.ndarray:
-        """Return the effective sound speed in m/s."""
+        """Return the effective sound speed in m/s, at heights above the ground in metres."""
 
     def wind(self, heights_m: ArrayLike) -> np.ndarray:
-        """Return the part of that speed which is wind: it reverses on a backward leg, and a barrier disturbs it."""
+        """Return the part of that speed which is wind, in m/s, at heights above the ground in metres.
+
+        This part reverses on a backward leg, and a barrier disturbs it.
+        """
         return np.zeros(np.shape(heights_m))
 
     @property
@@ -30,7 +39,17 @@ class SoundSpeedProfile(ABC):
 
 @dataclass(frozen=True)
 class LogLinear(SoundSpeedProfile):
-    """c = 340 + a ln(1 + z/0.1) + b z (the report's equation 2.5). By default all of a and b is wind."""
+    """The profile c = 340 + a ln(1 + z/0.1) + b z in m/s, at the height z in metres (the report's equation 2.5).
+
+    Parameters
+    ----------
+    a
+        The coefficient of the logarithm, in m/s. A positive value bends sound downwards.
+    b
+        The linear gradient, in 1/s. A positive value bends sound downwards.
+    a_wind, b_wind
+        The parts of `a` and `b` that are wind, in the same units. By default they are all wind.
+    """
 
     a: float = 0.0
     b: float = 0.0
@@ -63,9 +82,16 @@ def _log_linear(a: float, b: float, heights_m: ArrayLike) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SpeedTable(SoundSpeedProfile):
-    """Speeds at ascending heights, linear between them and constant beyond.
+    """A profile from a table, linear between its heights and constant beyond.
 
-    `winds_m_s` is the part of each speed that is wind; by default it is all of the change from the lowest height.
+    Parameters
+    ----------
+    heights_m
+        Ascending heights above the ground, in metres.
+    speeds_m_s
+        The effective sound speed at each height, in m/s.
+    winds_m_s
+        The part of each speed that is wind, in m/s. By default it is all of the change from the lowest height.
     """
 
     heights_m: tuple[float, ...]
@@ -83,7 +109,17 @@ class SpeedTable(SoundSpeedProfile):
 
 @dataclass(frozen=True)
 class SpeedField(SoundSpeedProfile):
-    """c(x, z) as `speeds_m_s[x][height]`, bilinear and constant beyond the table. As a profile it is the mean row."""
+    """A sound speed c(x, z) from a table, bilinear and constant beyond it. As a profile it is the mean row.
+
+    Parameters
+    ----------
+    x_m
+        Ascending positions along the section, in metres.
+    heights_m
+        Ascending heights above the ground, in metres.
+    speeds_m_s
+        The effective sound speed in m/s, with one row for each position and one column for each height.
+    """
 
     x_m: tuple[float, ...]
     heights_m: tuple[float, ...]
@@ -93,11 +129,11 @@ class SpeedField(SoundSpeedProfile):
         return np.interp(np.asarray(heights_m, float), self.heights_m, np.mean(self.speeds_m_s, axis=0))
 
     def profiles(self) -> list[SoundSpeedProfile]:
-        """Return a dozen of its rows, spread along x."""
+        """Return up to a dozen of its rows, spread along x, from which to estimate how high the sound goes."""
         return [SpeedTable(self.heights_m, row) for row in self.speeds_m_s[:: len(self.x_m) // 12 + 1]]
 
     def speeds_at(self, x_m: np.ndarray, heights_m: np.ndarray) -> np.ndarray:
-        """Return the speed at each x (rows) and height (columns)."""
+        """Return the speed in m/s at each x (rows) and height (columns), both in metres."""
         rows = np.array([np.interp(heights_m, self.heights_m, row) for row in self.speeds_m_s])
         return np.array([np.interp(x_m, self.x_m, column) for column in rows.T]).T
 
@@ -109,10 +145,21 @@ def linearise(
 
     The volume's lower edge is held at twice the height of the ground's roughness elements, 2 z0/0.15.
 
+    Parameters
+    ----------
+    profile
+        The profile to replace.
+    frequency_hz
+        The frequency in Hz, which sets the width of the volume.
+    distance_m
+        The distance from the source to the receiver, in metres.
+    source_height_m, receiver_height_m
+        The heights of the two above the ground, in metres.
+
     References
     ----------
     Noise Control Engineering Journal 55(1), 2007, on reducing the calculation times of reference models,
-    equations 15 to 19.
+    section 7.2, equations 15 to 19.
     """
     quarter_wave = SOUND_SPEED_M_S / frequency_hz / 4
     total = source_height_m + receiver_height_m

@@ -1,4 +1,8 @@
-"""The solvers and their couplings, behind one interface: tones in, and their mean energy over the free field out."""
+"""The solvers and their couplings, behind one interface: tones in, and their mean energy over the free field out.
+
+BEM or RAY in the source region gives the starting field of a PE (the report's 4.1.1.2, and the ATMOS paper's
+section 4). The correction for a barrier's shape is our own, since the report's 4.5 does not print its formula.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +29,7 @@ from engine.section.outlines import Polyline, with_ground
 from engine.section.solution import free_field
 from engine.sound_speed import SoundSpeedProfile
 
+#: The solvers of the source region.
 Near = Literal["bem", "ray"]
 #: The march that takes over from another solver, and that `reference` uses.
 BEST_MARCH = PeScheme("cnpe", exact_edges=True)
@@ -42,19 +47,22 @@ class SolverRequest:
 
     @property
     def still(self) -> bool:
+        """Whether there is neither refraction nor turbulence."""
         return all(weather.still for weather in self.weathers) and not self.section.turbulence
 
     def on(self, section: Section) -> "SolverRequest":
+        """Return the same request for another section."""
         return replace(self, section=section)
 
 
 @dataclass(frozen=True)
 class BandSolver:
-    """A way to solve a job, for the bands up to `highest_hz` whose boundary elements stay within `budget`."""
+    """A way to solve a request, for the bands up to `highest_hz` whose boundary elements stay within `budget`."""
 
     name: str
     #: From the tones of one band to [weather or 1, receiver].
     energy: Callable[[np.ndarray], np.ndarray]
+    #: From a frequency in Hz to the number of boundary elements that it takes.
     elements: Callable[[float], int] = lambda frequency: 0
     budget: float = np.inf
     highest_hz: float = np.inf

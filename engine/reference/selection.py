@@ -1,4 +1,8 @@
-"""Which method each solver's name stands for, and how `reference` chooses among them (the report's 4.1.1)."""
+"""Which method each solver's name stands for, and how `reference` chooses among them.
+
+The report's 4.1.1 gives the principle: a PE wherever one can be used, and BEM or RAY where the shape needs them. The
+order of preference and its thresholds are our own, and docs/wave-models.md has them as a table.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,10 +24,17 @@ from engine.sound_speed import SpeedField
 
 Stepper = Literal["cnpe", "gfpe", "gtpe"]
 
-#: The steepest path, in degrees, at which each march holds its accuracy.
+#: The steepest path, in degrees, at which each march holds its accuracy. The report gives 60 for the GFPE (4.1.2.2),
+#: and 30 for the classical CNPE (4.1.2.1), which ours exceeds by its higher order. The other limits are our own.
 STEEPEST_DEG = {"cnpe": 60, "gfpe": 60, "gtpe": 35, "reference": 80}
-#: Up to here the GTPE is the more accurate over smooth hills. Above, rotated frames are as good and far quicker.
+#: Up to the top of the 630 Hz band the GTPE is the more accurate over smooth hills. Above, rotated frames are as good
+#: and far quicker.
 _GTPE_UP_TO_HZ = 710
+#: `reference` takes hills as smooth if no corner turns by more than the first angle, and gives them to the GTPE if no
+#: path is steeper than the second.
+_SMOOTH_TURN_DEG, _GTPE_PATH_DEG = 5, 20
+#: A slope or a turn of less than this, in radians, is a rounding error.
+_LEVEL_RAD = 1e-6
 #: Refraction can be neglected in a source region no longer than this.
 _SHORT_REGION_M = 15
 #: A larger march takes hours.
@@ -32,16 +43,22 @@ _LONGEST_M, _TALLEST_M = 5000, 500
 
 @dataclass(frozen=True)
 class Budget:
-    """The most boundary elements that `reference` will solve at one frequency."""
+    """The most boundary elements that `reference` will solve at one frequency.
 
-    #: Where a march would do, less exactly. 0 keeps to marches.
+    Parameters
+    ----------
+    preferred
+        The limit where a parabolic equation would also do, less exactly. With 0, that is always used.
+    needed
+        The limit where a shape needs boundary elements. 4,000 of them take a matrix of 256 MB.
+    """
+
     preferred: int = 1200
-    #: Where a shape needs them.
     needed: int = 4000
 
 
 def _facing(request: SolverRequest) -> SolverRequest:
-    """Return the job in the two-dimensional approximation of an oblique path."""
+    """Return the request in the two-dimensional approximation of an oblique path (the report's 2.2.5)."""
     section = request.section
     x = section.x[0] + (request.receivers.real - section.x[0]) / np.cos(np.radians(section.angle))
     turned = section.along_path()
@@ -98,7 +115,7 @@ def march(request: SolverRequest, stepper: Stepper) -> list[BandSolver]:
     scene = _scene(request, simple, PeScheme(stepper, exact_edges=not request.section.kirchhoff))
     steepest, limit = _steepest_deg(scene), STEEPEST_DEG[stepper]
     refuse(steepest > limit, f"the sound travels at {steepest:.0f} degrees, and this solver holds up to {limit}")
-    rotated = stepper != "gtpe" and scene.geometries[0].steepest > 1e-6
+    rotated = stepper != "gtpe" and scene.geometries[0].steepest > _LEVEL_RAD
     method = coupling.marched(scene, f"rotated {stepper}" if rotated else stepper, limit)
     if simple.altered:
         method = replace(coupling.corrected(request, simple, method, "bem"), budget=most_elements())
@@ -184,7 +201,7 @@ def _in_still_air(
     ):
         return
     steps = any(wall.before != wall.after for wall in walls)
-    if not (simple.altered or echoing or steps or geometry.steepest > 1e-6):
+    if not (simple.altered or echoing or steps or geometry.steepest > _LEVEL_RAD):
         return
     most = budget.needed if simple.altered else budget.preferred
     why = "In still air it is exact for any shape, with a line source."
@@ -200,7 +217,7 @@ def _in_still_air(
 def _best_march(scene: PeScene) -> BandSolver:
     """Return the CNPE with exact edges."""
     geometry, limit = scene.geometries[0], max(STEEPEST_DEG["reference"], _steepest_deg(scene))
-    if geometry.steepest < 1e-6:
+    if geometry.steepest < _LEVEL_RAD:
         why = "The ground is level" + (", and the walls are upright." if geometry.walls else ".")
         return replace(coupling.marched(scene, "cnpe", limit), note=why)
     return replace(coupling.marched(scene, "rotated cnpe", limit), note="No slope is above 30 degrees.")
@@ -210,7 +227,12 @@ def _over_smooth_hills(request: SolverRequest, simple: SimplifiedSection, scene:
     geometry = scene.geometries[0]
     turns = abs(np.diff(np.angle(geometry.intervals[0].line.steps)))
     plain = not (simple.altered or geometry.walls or scene.planes[1:] or request.section.mirrors)
-    if plain and turns.size and 1e-6 < turns.max() < np.radians(5) and np.degrees(geometry.elevations.max()) < 20:
+    if (
+        plain
+        and turns.size
+        and _LEVEL_RAD < turns.max() < np.radians(_SMOOTH_TURN_DEG)
+        and np.degrees(geometry.elevations.max()) < _GTPE_PATH_DEG
+    ):
         hills = coupling.marched(_scene(request, simple, PeScheme("gtpe")), "gtpe", STEEPEST_DEG["gtpe"])
         yield replace(hills, highest_hz=_GTPE_UP_TO_HZ, note="The hills are smooth, with no slope above 30 degrees.")
 
@@ -225,7 +247,7 @@ def reference(request: SolverRequest, budget: Budget) -> Iterator[BandSolver]:
         and section.bodies
         and not (section.mirrors or has_reflectors(section))
     ):
-        # The transform solves some thirty problems for each tone.
+        # The transform solves some thirty problems for each tone, so it gets a fifth of the usual elements.
         why = "The path is oblique, and in still air the transform is exact."
         yield replace(coupling.boundary_elements(request), budget=budget.preferred / 5, note=why)
     request = _facing(request)

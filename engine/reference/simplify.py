@@ -1,4 +1,8 @@
-"""Reduce a section to what a parabolic equation can march over: gentle slopes, steps and upright thin screens."""
+"""Reduce a section to what a parabolic equation can march over: gentle slopes, steps and upright thin screens.
+
+The report's 4.4 sets these limits, and takes a steep slope as a step. Which thin screen replaces an obstacle of free
+shape is our own rule. `coupling.corrected` makes up for what is lost here.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -25,7 +29,7 @@ BEHIND_M = 2.0
 
 @dataclass(frozen=True)
 class SimplifiedSection:
-    """A section's stand-in, and what it has lost."""
+    """A section as a parabolic equation can treat it, and what it has lost."""
 
     section: Section
     #: The x of each part that was altered, or whose material a march ignores.
@@ -98,6 +102,7 @@ def _edge_of(section: Section, body: Obstacle) -> list[Screen]:
     """Return the thin screen that reaches to the point of an obstacle which screens most, if it has one."""
     points = np.array(body.outline) @ [1, 1j]
     source, receiver = complex(*section.source_point), complex(*section.receiver_point)
+    # A screen must stand clear of both ends, so points within a centimetre of them do not count.
     points = points[(points.real > source.real + 0.01) & (points.real < receiver.real - 0.01)]
     clearance = np.array(body.outline)[:, 1] - section.elevation(np.array(body.outline)[:, 0])
     if not points.size or clearance.min() > _KERB_M:

@@ -1,4 +1,8 @@
-"""Solve a section with a wave solver, for any number of receivers and weathers at once."""
+"""Solve a section with a wave solver, for any number of receivers and weathers at once.
+
+The bands and their four tones are those of the report's 2.3, step 4. Its limit of 15 dB on the attenuation and its air
+absorption are not applied here.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -10,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from engine.bands import THIRDS_NOMINAL_HZ
 from engine.reference import selection
+from engine.reference.bem.solver import BYTES_PER_ENTRY
 from engine.reference.coupling import BandSolver, SolverRequest
 from engine.reference.selection import Budget
 from engine.reference.simplify import has_reflectors, without_reflectors
@@ -20,7 +25,10 @@ from engine.sound_speed import SoundSpeedProfile
 
 #: A band is the mean energy of these multiples of its centre (the report's 2.3, step 4).
 BAND_TONES = 10 ** (np.array([-3, -1, 1, 3]) / 80)
+#: This floor, which is -200 dB, keeps the level of a silent band finite.
+_LEAST_ENERGY = 1e-20
 
+#: For each name, the function that lists its ways to solve a request, in order of preference.
 SOLVERS: dict[str, Callable[[SolverRequest, Budget], Iterable[BandSolver]]] = {
     "reference": selection.reference,
     "cnpe": lambda request, _: selection.march(request, "cnpe"),
@@ -71,7 +79,7 @@ def _choose(request: SolverRequest, solver: str, budget: Budget) -> list[BandSol
         else ""
     )
     raise UnsuitableError(
-        f"it takes {needed:,} boundary elements and {16 * needed**2 / 2**30:,.1f} GiB of memory, "
+        f"it takes {needed:,} boundary elements and {BYTES_PER_ENTRY * needed**2 / 2**30:,.1f} GiB of memory, "
         f"and the limit is {method.budget:,} elements{fits}"
     )
 
@@ -101,7 +109,15 @@ def _remarks(request: SolverRequest, solver: str, chosen: list[BandSolver]) -> t
 
 
 def check(section: Section, solver: str = "reference") -> None:
-    """Raise `UnsuitableError` if the solver cannot treat the section. This solves nothing."""
+    """Raise `UnsuitableError` if the solver cannot treat the section. This solves nothing.
+
+    Parameters
+    ----------
+    section
+        The ground, the bodies, the source and the frequencies.
+    solver
+        One of the names in `SOLVERS`. "reference" chooses among the others for each band.
+    """
     _choose(_request(section, solver, None, None), solver, Budget())
 
 
@@ -115,13 +131,36 @@ def solve(
     band_tones: ArrayLike = BAND_TONES,
     skip_doubtful: bool = False,
 ) -> Solution:
-    """Return the level relative to free field as [weather, receiver, frequency].
+    """Return the level in dB relative to free field, as a `Solution` with [weather, receiver, frequency].
 
-    `receivers` are (x, height) pairs within the section, and `weathers` are profiles; by default each is the
-    section's own. One march serves all receivers, and the weathers share the geometry and any boundary elements.
-    A receiver inside a body, or a nearer one that is too steep for a march, gets NaN. With `skip_doubtful`, so do
-    the bands that would be solved with a warning.
-    A solver that cannot treat the section raises `UnsuitableError`.
+    One march serves all receivers, and the weathers share the geometry and any boundary elements. A receiver inside a
+    body, or a nearer one that is too steep for a march, gets NaN.
+
+    Parameters
+    ----------
+    section
+        The ground, the bodies, the source and the frequencies.
+    solver
+        One of the names in `SOLVERS`. "reference" chooses among the others for each band.
+    receivers
+        Pairs of x and height above the ground, in metres, beyond the source and within the section. The default
+        is the section's own receiver.
+    weathers
+        The sound speed profiles to solve for. The default is the section's own.
+    budget
+        The most boundary elements that "reference" may use at one frequency. The default is `Budget()`.
+    band_tones
+        The tones whose mean energy is a band's, as multiples of its centre frequency. A section that has
+        `tones` of its own is solved at those alone.
+    skip_doubtful
+        Whether the bands that would be solved with a warning get NaN instead.
+
+    Raises
+    ------
+    UnsuitableError
+        If the solver cannot treat the section.
+    ValueError
+        If a receiver lies outside the section or below the ground.
     """
     request = _request(section, solver, receivers, weathers)
     chosen = _choose(request, solver, budget or Budget())
@@ -133,7 +172,7 @@ def solve(
     notes, warnings = _remarks(request, solver, chosen)
     return Solution(
         section.frequencies,
-        10 * np.log10(np.maximum(energy, 1e-20)),
+        10 * np.log10(np.maximum(energy, _LEAST_ENERGY)),
         tuple(method.name for method in chosen),
         tuple(notes),
         tuple(warnings),

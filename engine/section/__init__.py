@@ -13,6 +13,7 @@ from engine.bands import THIRDS_HZ, THIRDS_NOMINAL_HZ
 from engine.impedance import RIGID, Material
 from engine.sound_speed import STILL_AIR, SoundSpeedProfile, SpeedField
 
+#: The highest order of reflection that a section may ask for.
 MAX_REFLECTIONS = 20
 
 TopShape = Literal["T", "L", "Y", "round"]
@@ -23,14 +24,32 @@ class UnsuitableError(ValueError):
 
 
 def refuse(condition: bool | np.bool_, reason: str) -> None:
-    """Raise `UnsuitableError` for `reason` if the condition holds."""
+    """Raise `UnsuitableError` for `reason` if the condition holds.
+
+    Parameters
+    ----------
+    condition
+        Whether the section has something that the solver cannot treat.
+    reason
+        What that is, as a clause such as "the ground is not level".
+    """
     if condition:
         raise UnsuitableError(reason)
 
 
 @dataclass(frozen=True)
 class Top:
-    """A device on a screen, within the screen's height. `material` covers its upper side."""
+    """A device on a screen, within the screen's height.
+
+    Parameters
+    ----------
+    shape
+        "T", "Y", "round", or "L", which reaches towards the source.
+    width
+        The whole width, or the diameter of a round top, in metres.
+    material
+        The surface of its upper side. The default is the screen's own.
+    """
 
     shape: TopShape = "T"
     width: float = 1.0
@@ -38,16 +57,42 @@ class Top:
 
     @property
     def is_flat(self) -> bool:
+        """Whether the top is a level plate."""
         return self.shape in ("T", "L")
 
     def stretched(self, stretch: float, from_source_m: float) -> Self:
-        """Return a flat top as an oblique path meets it: wider, but never so wide as to roof the source."""
+        """Return a flat top as an oblique path meets it: wider, but never so wide as to roof the source.
+
+        Parameters
+        ----------
+        stretch
+            The length of the path over its length square to the screen, which is 1/cos(angle).
+        from_source_m
+            The distance from the source to the screen along the path, in metres. The top grows to half of it at
+            most.
+        """
         return replace(self, width=round(max(min(self.width * stretch, from_source_m / 2), self.width), 3))
 
 
 @dataclass(frozen=True)
 class Screen:
-    """A wall whose foot is at `x`. `tilt` is in degrees from the vertical, with the top towards larger x."""
+    """A wall that stands on the ground.
+
+    Parameters
+    ----------
+    x
+        The position of its foot, in metres.
+    height
+        Its height above the ground, with any top, in metres.
+    material
+        The surface of both faces.
+    top
+        The device on its top, if it has one.
+    tilt
+        Its angle from the vertical in degrees, positive with the top towards larger x.
+    thickness
+        Its thickness in metres. With 0 it is a thin screen.
+    """
 
     x: float
     height: float
@@ -59,7 +104,15 @@ class Screen:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """A body with a free outline of (x, z) points. It may stand on the ground, sink into it or float."""
+    """A body of any shape. It may stand on the ground, sink into it or float.
+
+    Parameters
+    ----------
+    outline
+        Its corners in order, as pairs of x and elevation in metres.
+    material
+        The surface of all its faces.
+    """
 
     outline: tuple[tuple[float, float], ...]
     material: Material = RIGID
@@ -69,7 +122,17 @@ class Obstacle:
 class Mirror:
     """A wall at which an unfolded path was reflected: sound goes on below its top, and is lost above.
 
-    `wind` is the wind on the leg that ends here, as a multiple of the weather's.
+    Parameters
+    ----------
+    x
+        Its position along the unfolded path, in metres.
+    height
+        The height of its top above the ground, in metres.
+    material
+        The surface that reflects.
+    wind
+        The wind on the leg that ends here, as a multiple of the weather's. It is -1 on a leg that runs
+        backwards.
     """
 
     x: float
@@ -82,8 +145,55 @@ class Mirror:
 class Section:
     """The ground line from the source at `x[0]` to the receiver at `x[-1]`, and what stands on it.
 
-    `x` never decreases, and `ground` has one material for each segment. Beyond its ends the ground goes on as it
-    ends, or level where something stands on it. docs/sections.md describes each field.
+    Beyond its ends the ground goes on as it ends, or level where something stands on it.
+
+    Parameters
+    ----------
+    x, z
+        The positions and elevations of the ground line's points, in metres. `x` never decreases, and is
+        repeated for a vertical step.
+    ground
+        One material for each segment of the ground line.
+    source_height, receiver_height
+        The heights above the first and the last point, in metres.
+    name
+        A label for the results.
+    screens, obstacles
+        The bodies. Those behind the source or beyond the receiver reflect.
+    mirrors
+        The walls at which the path was reflected, if the section is a path that has been unfolded.
+    reflections
+        The highest order of reflection, up to `MAX_REFLECTIONS`. The default is that, or fewer among many
+        walls.
+    kirchhoff
+        Whether "cnpe", "gfpe" and "gtpe" use the Kirchhoff approximation at edges, in place of the exact
+        condition.
+    angle
+        The angle in degrees between the path and the section, which is drawn square to the barriers.
+    source
+        "point", or "line" for a coherent line. The default is a point, but a line in the BEM and, for the wave
+        solvers other than "ray", where there are reflectors.
+    weather
+        The profile of the effective sound speed.
+    wind
+        The wind on the last leg, as a multiple of the weather's. It is -1 where an unfolded path ends
+        backwards.
+    disturbed
+        Whether screens disturb the wind, by a formula that is not validated.
+    linearise
+        Whether the wave solvers replace the profile by its mean gradient at each frequency.
+    favourable
+        For CNOSSOS-EU, the share of the time with favourable conditions, from 0 to 1.
+    turbulence
+        The strength gamma_T of Harmonoise, in m^(-2/3). Moderate turbulence is 5e-6.
+    realisations, seed
+        How many random realisations of turbulence a wave solver averages, and the seed that draws them.
+    source_height_sd, receiver_height_sd
+        For Harmonoise, the standard deviations of the two heights, in metres.
+    min_frequency, max_frequency
+        The lowest and the highest band, in Hz.
+    tones
+        Frequencies in Hz to solve at, in place of the bands.
     """
 
     x: tuple[float, ...]
@@ -100,7 +210,6 @@ class Section:
     angle: float = 0.0
     source: Literal["point", "line"] | None = None
     weather: SoundSpeedProfile = STILL_AIR
-    #: The wind on the last leg, as a multiple of the weather's: -1 where an unfolded path ends backwards.
     wind: float = 1.0
     disturbed: bool = False
     linearise: bool = False
@@ -115,39 +224,43 @@ class Section:
     tones: tuple[float, ...] = ()
 
     def elevation(self, x: ArrayLike) -> np.ndarray:
-        """Return the elevation of the ground line; at a step, that of its upper side."""
+        """Return the ground's elevation at each `x`, both in metres; at a step, that of its upper side."""
         x = np.asarray(x, float)
         return np.maximum(np.interp(x, self.x, self.z), np.interp(-x, np.negative(self.x[::-1]), self.z[::-1]))
 
     @property
     def bodies(self) -> tuple[Screen | Obstacle, ...]:
+        """The screens, and then the obstacles."""
         return (*self.screens, *self.obstacles)
 
     @property
     def length(self) -> float:
-        """The horizontal distance from the source to the receiver."""
+        """The horizontal distance from the source to the receiver, in metres."""
         return self.x[-1] - self.x[0]
 
     @property
     def source_point(self) -> tuple[float, float]:
+        """The source's x and elevation, in metres."""
         return self.x[0], self.z[0] + self.source_height
 
     @property
     def receiver_point(self) -> tuple[float, float]:
+        """The receiver's x and elevation, in metres."""
         return self.x[-1], self.z[-1] + self.receiver_height
 
     @property
     def frequencies(self) -> np.ndarray:
-        """The tones, or else the exact centres of the third octaves whose name or centre is in range."""
+        """The tones, or else the exact centres of the third octaves whose name or centre is in range, in Hz."""
         if self.tones:
             return np.array(self.tones, float)
         low, high = np.sort([THIRDS_HZ, THIRDS_NOMINAL_HZ], axis=0)
         return THIRDS_HZ[(high >= self.min_frequency) & (low <= self.max_frequency)]
 
     def along_path(self) -> Self:
-        """Return the section of an oblique path in the two-dimensional approximation (the report's 2.2.5).
+        """Return the section of an oblique path in the two-dimensional approximation.
 
-        Every distance from the source grows by 1/cos(angle), and the barriers are turned to face the path.
+        Every distance from the source grows by 1/cos(angle), and the barriers are turned to face the path
+        (Salomons and Heimann 2004, Harmonoise report HAR29TR-041118-TNO10, section 2.2.5).
         """
         if not self.angle:
             return self

@@ -1,4 +1,8 @@
-"""Image planes: the zigzag paths between walls, each unfolded into a section of its own (the report's 2.2.4)."""
+"""Image planes: the zigzag paths between walls, each unfolded into a section of its own.
+
+These are the "propagation planes" of Salomons and Heimann (2004), Harmonoise report HAR29TR-041118-TNO10, section
+2.2.4. The report stops at the third plane, and we go on to the order that the section asks for.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +20,8 @@ MAX_PLANES = 100
 
 @dataclass(frozen=True)
 class _Reflector:
+    """A wall that can reflect. `foot` is the index of its lowest vertex in the skyline."""
+
     foot: int
     x: float
     height: float

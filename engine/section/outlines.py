@@ -1,6 +1,8 @@
 """The solid parts of a section as lines: the ground, screens and obstacles joined into one boundary.
 
 Points are written x + iz. A line has the air on its left, so the ground runs towards larger x.
+
+The sizes and thresholds here are our own, unless a source is named.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +17,8 @@ from engine.section import Screen, Section, UnsuitableError
 
 #: A face that leans less than this from the vertical (dx/dz) is a wall.
 WALL_LEAN = 0.1
-#: Ground whose dz/dx is above this (30 degrees) is too steep for a parabolic equation.
+#: Ground whose dz/dx is above this (30 degrees) is too steep for a parabolic equation: Salomons and Heimann (2004),
+#: Harmonoise report HAR29TR-041118-TNO10, section 4.1.2.3.
 STEEP = 0.58
 #: A bump of the ground line that is no wider than this, with a wall on each side, is a thin screen.
 SPIKE_WIDTH_M = 0.1
@@ -23,6 +26,12 @@ SPIKE_WIDTH_M = 0.1
 SHEET_M = 1e-4
 #: The thickness of the plates of a barrier top.
 PLATE_M = 0.05
+#: A round top is a polygon with this many sides.
+_ROUND_SIDES = 32
+#: A face is nearly rigid if its admittance is below this, so that it absorbs less than 8 %, in the bands to 2.5 kHz.
+_RIGID_ADMITTANCE, _RIGID_BANDS_HZ = 0.02, THIRDS_HZ[:21]
+#: Simplifying a line never removes a corner that turns by more than this.
+_CORNER_DEG = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class Polyline:
 
     @property
     def steps(self) -> np.ndarray:
+        """The vector along each segment."""
         return np.diff(self.points)
 
     @property
@@ -52,7 +62,7 @@ class Polyline:
 
 def nearly_rigid(material: Material) -> bool:
     """Return whether a face is so hard that its admittance does not alter the diffraction at its edge."""
-    return bool(abs(material.admittance(THIRDS_HZ[:21])).max() < 0.02)
+    return bool(abs(material.admittance(_RIGID_BANDS_HZ)).max() < _RIGID_ADMITTANCE)
 
 
 def runs(kinds: np.ndarray) -> list[tuple[int, int]]:
@@ -105,8 +115,8 @@ def _top_outline(screen: Screen, peak: complex, to_source: float) -> Polyline:
     half, plate = screen.top.width / 2, 1j * PLATE_M
     upper, lower = screen.top.material or screen.material, screen.material
     if screen.top.shape == "round":
-        circle = peak + 1j * half * (np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32) / np.cos(np.pi / 32) - 1)
-        return _ring(circle, [upper] * 32)
+        corners = np.exp(2j * np.pi * (np.arange(_ROUND_SIDES) + 0.5) / _ROUND_SIDES) / np.cos(np.pi / _ROUND_SIDES)
+        return _ring(peak + 1j * half * (corners - 1), [upper] * _ROUND_SIDES)
     if screen.top.shape == "Y":
         arms = [peak - half, peak - 1j * half, peak + half]
         return _ring(arms + [point - plate for point in arms[::-1]], [upper] * 2 + [lower] * 4)
@@ -148,7 +158,7 @@ def coordinates(points: np.ndarray) -> np.ndarray:
 def simplified(line: Polyline, tolerance_m: float) -> Polyline:
     """Return the line with the fewest points that stays within the tolerance, and keeps corners and materials."""
     changes = [a != b for a, b in pairwise(line.materials)]
-    corners = abs(np.angle(line.steps[1:] * line.steps[:-1].conj())) > np.radians(60)
+    corners = abs(np.angle(line.steps[1:] * line.steps[:-1].conj())) > np.radians(_CORNER_DEG)
     points, materials = [line.points[:1]], []
     for first, last in runs(np.cumsum([False, *(corners | np.array(changes, bool))])):
         part = line.points[first : last + 1]
@@ -164,6 +174,7 @@ def polygon(line: Polyline) -> shapely.Polygon:
     """Return the solid inside a closed line, or below an open one."""
     points = line.points
     if points[0] != points[-1]:
+        # The ground is closed a kilometre down, which is below any body.
         points = np.append(points, points[[-1, 0]].real + 1j * (points.imag.min() - 1e3))
     return shapely.make_valid(shapely.Polygon(coordinates(points)), method="structure", keep_collapsed=False)
 
@@ -171,7 +182,7 @@ def polygon(line: Polyline) -> shapely.Polygon:
 def boundary(section: Section, margin_m: float = 0.0) -> list[Polyline]:
     """Return the ground line with all that stands on it, and then the closed line of each floating body.
 
-    The ground line reaches a little beyond the outermost body, and `margin_m` beyond the section.
+    The ground line reaches a centimetre beyond the outermost body, and `margin_m` beyond the section.
     """
     bodies = body_outlines(section)
     x = [point.real + side for body in bodies for point in body.points for side in (-0.01, 0.01)]

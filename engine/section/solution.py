@@ -15,6 +15,7 @@ def free_field(k: np.ndarray | float, distance: np.ndarray, line: bool) -> np.nd
 class Solution:
     """Levels relative to free field, positive for louder, with no air absorption and no limit on attenuation."""
 
+    #: The tones or the centres of the bands, in Hz.
     frequencies: np.ndarray
     #: [weather, receiver, frequency]; NaN at a receiver that the method cannot reach.
     excess_db: np.ndarray

@@ -1,6 +1,10 @@
 """The Green's function above an impedance plane: G = G0(R1) + G0(R2) + P, with G0 = (i/4) H0.
 
 Lengths here are in units of 1/k. P is the correction of Chandler-Wilde and Hothersall for a finite impedance.
+
+The split into three terms is that of the 2007 article's section 2.2, equation 10, whose G has the opposite sign. The
+report's G (equation 4.1.5) is 4 pi times ours. Neither gives P. Its quadrature here is our own, and is tested against
+the Fourier integral. The Bessel and Faddeeva functions are written out because compiled code calls them.
 """
 
 import cmath
@@ -11,6 +15,7 @@ import numpy as np
 from engine.compiler.jit import inline, kernel
 
 _EIGHTH_TURN = cmath.exp(0.25j * math.pi)
+#: The number of terms in Weideman's series for the Faddeeva function, and the scale L that goes with it.
 _WEIDEMAN_TERMS = 24
 _WEIDEMAN_SCALE = math.sqrt(_WEIDEMAN_TERMS / math.sqrt(2))
 
@@ -44,6 +49,7 @@ def faddeeva(z: complex) -> complex:
     """Return w(z) = exp(-z^2) erfc(-iz), by Weideman's rational series or, far out, a continued fraction."""
     upper = z if z.imag >= 0 else -z
     if upper.real**2 + upper.imag**2 > 64:
+        # Beyond |z| = 8, four levels of the continued fraction serve, written as one quotient.
         square = upper * upper
         w = 1j / math.sqrt(math.pi) * upper * (square - 2.5) * inverse(square * (square - 3) + 0.75)
     else:
@@ -54,6 +60,7 @@ def faddeeva(z: complex) -> complex:
         w = (2 * total * scale + 1 / math.sqrt(math.pi)) * scale
     if z.imag >= 0:
         return w
+    # Below the real axis w(z) = 2 exp(-z^2) - w(-z). The first term is dropped once it is below exp(-40).
     return (2 * cmath.exp(-z * z) if (z * z).real < 40 else 0j) - w
 
 
@@ -63,6 +70,7 @@ def _near_free_field(r: float) -> tuple[complex, complex]:
     logarithm = math.log(r / 2) + np.euler_gamma
     term, harmonic = 1.0, 0.0
     bessel, neumann, bessel_slope, neumann_slope = 1.0, 0.0, 0.0, 0.0
+    # For r below 12, the terms fall below 1e-11 before the 40th.
     for n in range(1, 40):
         term *= -r * r / (4 * n * n)
         harmonic += 1 / n
@@ -80,7 +88,7 @@ def _near_free_field(r: float) -> tuple[complex, complex]:
 
 @inline
 def free_field(r: float, wave: complex) -> tuple[complex, complex]:
-    """Return G0(r) and its derivative, given wave = exp(ir). Far out this is Hankel's expansion."""
+    """Return G0(r) and its derivative, given wave = exp(ir). From r = 12 on, this is Hankel's expansion to 1/r^4."""
     if r < 12:
         return _near_free_field(r)
     t = 1 / r
@@ -97,6 +105,7 @@ def _node_pair(
 ) -> tuple[complex, complex]:
     """Return the two integrands of `ground_term` less their pole, summed at s and -s."""
     u = 0.5j * s * s
+    # This is 1/sqrt(1 + u), by its series where u is small.
     secant = 1 - u * (0.5 - u * (0.375 - 0.3125 * u)) if s < 0.3 else inverse(cmath.sqrt(1 + u))
     stretch = math.sqrt(2) * _EIGHTH_TURN.conjugate() * secant
     along, across = 1 + 2 * u, s * stretch * (1 + u)
@@ -123,6 +132,8 @@ def ground_term(
     root, width = 2 * half_pole[0] * half_pole[1], 1 / math.sqrt(r)
     slope = 2j * math.pi * beta * faddeeva(pole / width)
     value = slope * inverse(root)
+    # The integrand falls as exp(-r s^2). Beyond r = 150 it takes two Gauss-Hermite points, and beyond 20 four. Nearer,
+    # it takes the midpoint rule in asinh(s), out to 3.8 widths, where it has fallen to 5e-7.
     step = min(0.25, 0.7 * width)
     for n in range(1 if r > 150 else 2 if r > 20 else int(math.asinh(3.8 * width) / step) + 1):
         if r > 150:

@@ -2,6 +2,9 @@
 
 Points and vectors are x + iz in units of 1/k, with z measured from the impedance plane. An element runs from
 `nodes[e[0]]` to `nodes[e[1]]` and has the air on its left. The field is p_inc + int p (dG/dn + i beta G) ds.
+
+That is the Kirchhoff-Helmholtz equation with an impedance condition (the report's equations 4.1.4 and 4.1.6). The
+report applies it at points. We weight it with the shape functions instead, and the rules of quadrature are our own.
 """
 
 import cmath
@@ -14,6 +17,10 @@ from engine.reference.bem.green import free_field, ground_term, inverse, pole_an
 
 #: What `_accumulate` and `_add_static` fill: G0 and its gradient, and then for an image P and dP/dx.
 _G, _GX, _GZ, _P, _PX = range(5)
+#: An element is near if its middle is within this many element lengths. The logarithm is then integrated exactly.
+_NEAR_LENGTHS = 2.5
+#: From this distance to an image, which is about ten wavelengths, P/G0 is taken as constant over a pair of elements.
+_FAR_IMAGE = 60
 
 
 def _gauss(count: int) -> np.ndarray:
@@ -21,6 +28,7 @@ def _gauss(count: int) -> np.ndarray:
     return np.stack([(nodes + 1) / 2, weights / 2], axis=1)
 
 
+#: Gauss-Legendre rules on 0..1, as rows of node and weight. Near elements get the higher orders.
 _TWO, _THREE, _FOUR = _gauss(2), _gauss(3), _gauss(4)
 _U, _W = _gauss(8).T
 #: Nodes crowded towards both ends, where the integrals over a neighbour are singular.
@@ -131,6 +139,7 @@ def _far_terms(offset: complex, weight: float) -> tuple[complex, complex, comple
 def _far_pair(out: np.ndarray, ends: tuple, beta: complex, half_pole: tuple[complex, complex]) -> None:
     """Do as `_pair` for elements so far apart that P/G0 is the same all over them."""
     c, d, a, b = ends
+    # Each element has two Gauss points of weight 1/2, and `_shared` leaves out a factor of 1/2 for each: hence 16.
     offset, weight = scaled(c + d - a - b, 0.5), _norm(d - c) * _norm(b - a) / 16
     test, source = scaled(d - c, 0.5 - _TWO[0, 0]), scaled(b - a, 0.5 - _TWO[0, 0])
     low = _far_terms(offset - test + source, weight), _far_terms(offset - test - source, weight)
@@ -149,7 +158,7 @@ def _far_pair(out: np.ndarray, ends: tuple, beta: complex, half_pole: tuple[comp
 
 @inline
 def _is_near(centre: complex, size: float, a: complex, b: complex) -> bool:
-    return _norm(centre - scaled(a + b, 0.5)) < 2.5 * max(size, _norm(b - a))
+    return _norm(centre - scaled(a + b, 0.5)) < _NEAR_LENGTHS * max(size, _norm(b - a))
 
 
 @inline
@@ -213,7 +222,7 @@ def _fill(matrix: np.ndarray, mesh: tuple, ground: complex, coupling: complex, w
                 _pair(direct, inner, (c, d, a, b), near, 0j, half_pole)
             else:
                 _far_pair(direct, (c, d, a, b), 0j, half_pole)
-            if near or (ground != 0 and _norm(c - a.conjugate()) < 60):
+            if near or (ground != 0 and _norm(c - a.conjugate()) < _FAR_IMAGE):
                 _pair(image, inner, mirrored, near, ground, half_pole)
             else:
                 _far_pair(image, mirrored, ground, half_pole)

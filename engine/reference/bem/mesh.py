@@ -1,4 +1,8 @@
-"""Divide into elements all of a section's boundary that the impedance plane does not already stand for."""
+"""Divide into elements all of a section's boundary that the impedance plane does not already stand for.
+
+The report's 4.1.2.5 has about ten points a wavelength, a half-space Green's function, and points inside a body at which
+the field must vanish (CHIEF). The grading towards edges, and the fading of ground that does not end, are our own.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -16,7 +20,14 @@ from engine.section.outlines import STEEP, Polyline, coordinates, polygon, runs,
 PER_WAVELENGTH = 7
 #: The plane lies this far below the lowest ground, so that an element on it and its image are on opposite sides.
 _GAP_M = 1e-6
+#: The most CHIEF points. Twenty scattered ones cure the resonances of the berm among the exact solutions.
 _CHIEF_POINTS = 20
+#: An element is no longer than this times its distance from a point of refinement.
+_GRADING = 0.7
+#: A convex corner that turns by more than the first angle is refined, and by more than the second is a sharp edge.
+_CORNER_RAD, _EDGE_RAD = 0.35, 1
+#: Elements are this many times shorter than usual at the source, at a sharp edge, and at a corner or a receiver.
+_FINER_AT_SOURCE, _FINER_AT_EDGE, _FINER_AT_CORNER = 64, 32, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +44,13 @@ class Mesh:
 def _bisect(
     points: np.ndarray, longest: float, refined_at: np.ndarray, finest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes of a line and the segment of each element. Elements shrink towards each spot."""
+    """Return the nodes of a line and each element's segment. At `refined_at`, elements shrink to `finest` metres."""
     counts = np.ceil(abs(np.diff(points)) / longest).astype(int)
     position = np.concatenate([*(k + np.arange(n) / n for k, n in enumerate(counts)), [len(counts)]])
     while True:
         nodes = np.interp(position, np.arange(len(points)), points)
         middles = (nodes[1:] + nodes[:-1]) / 2
-        wanted = np.maximum(0.7 * abs(middles[:, None] - refined_at), finest).min(axis=1)
+        wanted = np.maximum(_GRADING * abs(middles[:, None] - refined_at), finest).min(axis=1)
         split = np.flatnonzero(abs(np.diff(nodes)) > wanted)
         if not split.size:
             return nodes, position[:-1].astype(int)
@@ -51,8 +62,10 @@ def _singular_points(line: Polyline, longest: float) -> tuple[np.ndarray, np.nda
     before = np.roll(line.steps, 1)
     turn = np.angle(line.steps / before)
     changes = np.array([a != b for a, b in pairwise([line.materials[-1], *line.materials])])
-    chosen = (turn < -0.35) | changes
-    size = np.minimum(longest, np.maximum(abs(line.steps), abs(before))) / np.where(turn < -1, 32, 4)
+    chosen = (turn < -_CORNER_RAD) | changes
+    size = np.minimum(longest, np.maximum(abs(line.steps), abs(before))) / np.where(
+        turn < -_EDGE_RAD, _FINER_AT_EDGE, _FINER_AT_CORNER
+    )
     return line.points[:-1][chosen], size[chosen]
 
 
@@ -67,7 +80,8 @@ class Mesher:
     def __init__(self, lines: list[Polyline], source: complex, wavelength: float, headroom_m: float) -> None:
         """`lines` come from `boundary`. `headroom_m` is the height of the source or of the highest receiver."""
         self.source, self.wavelength, self._lines = source, wavelength, lines
-        # The ground goes on beyond each end: first in full, for the last Fresnel zones, and then fading out.
+        # The ground goes on beyond each end: first in full, for the last Fresnel zones, and then fading out. The
+        # length is 7 wavelengths, and 5 times the size of the Fresnel zone under the highest point.
         self._reach = 7 * wavelength + 5 * np.sqrt(wavelength * headroom_m)
         points, materials = lines[0].points, lines[0].materials
         ends = points[[0, -1]] + self._reach * np.array([-_onward(lines[0].steps[0]), _onward(lines[0].steps[-1])])
@@ -86,6 +100,7 @@ class Mesher:
         ground = self._ground
         bare = self._on_plane(ground) & [material == self.material for material in ground.materials]
         parts = [Polyline(ground.points[a : b + 1], ground.materials[a:b]) for a, b in runs(bare) if not bare[a]]
+        # Detail of less than a thousandth of a wavelength is dropped, but never more than a centimetre.
         return [simplified(part, min(self.wavelength / 1000, 0.01)) for part in parts + self._lines[1:]]
 
     @property
@@ -98,7 +113,13 @@ class Mesher:
         longest = self.wavelength / PER_WAVELENGTH
         found = [_singular_points(line, longest) for line in [self._ground, *self._lines[1:]]]
         refined_at = np.concatenate([[self.source], receivers, *(points for points, _ in found)])
-        finest = np.concatenate([[longest / 64], np.full(len(receivers), longest / 4), *(size for _, size in found)])
+        finest = np.concatenate(
+            [
+                [longest / _FINER_AT_SOURCE],
+                np.full(len(receivers), longest / _FINER_AT_CORNER),
+                *(size for _, size in found),
+            ]
+        )
         nodes, elements, materials = np.zeros(0, complex), np.zeros((0, 2), int), []
         for part in self._parts:
             points, segments = _bisect(part.points, longest, refined_at, finest)
@@ -107,6 +128,7 @@ class Mesher:
             elements = np.concatenate([elements, len(nodes) + pairs])
             nodes = np.append(nodes, points[:count])
             materials += [part.materials[k] for k in segments]
+        # The window is a half at 62 % of the way along the added ground, and 0 at its end.
         beyond = np.interp(nodes.real, self._ground.points[[0, 1, -2, -1]].real, [1, 0, 0, 1])
         return Mesh(nodes, elements, materials, np.where(beyond > 0.999, 0, erfc(8 * (beyond - 0.62)) / 2))
 
@@ -114,9 +136,11 @@ class Mesher:
         """Return scattered points within the bodies that are thick enough to resonate."""
         solid = shapely.union_all([polygon(line) for line in self._lines])
         left, _, right, top = solid.bounds
+        # The points keep an eighth of a wavelength from the boundary.
         core = shapely.clip_by_rect(solid.buffer(-self.wavelength / 8), left, self.level, right, top + 1)
         if core.area < 1e-6:
             return np.zeros(0, complex)
         box = np.reshape(core.bounds, (2, 2))
+        # Fifty times as many are drawn, since most of the box may lie outside the bodies. The seed makes runs repeat.
         points = np.random.default_rng(0).uniform(box[0], box[1], (50 * _CHIEF_POINTS, 2)) @ [1, 1j]
         return points[shapely.contains_xy(core, coordinates(points))][:_CHIEF_POINTS]

@@ -2,8 +2,8 @@
 
 References
 ----------
-Noise Control Engineering Journal 55(1), 2007, on reducing the calculation times of reference models, sections 2.2
-and 6, after Duhamel (1996).
+The 2007 article, sections 2.2 and 6, after Duhamel (1996). It describes the transform without its formula. The
+quadrature is our own, and is tested against the exact field of a point source behind a screen.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,14 @@ import numpy as np
 from scipy.fft import dct
 from scipy.special import erfc, hankel1
 
+#: The most line sources that are solved. Doubling the intervals from 2 points gives 2^n + 1.
 _MOST_SAMPLES = 1025
+#: The sum stops short of the direction along the barrier, where the wavenumber in the section is 0.
 _STEEPEST = np.radians(89)
+#: The sum has settled when a doubling changes it by less than this share, which is under 0.1 dB.
+_TOLERANCE = 0.01
+#: The last three Chebyshev coefficients must also be below this share of the largest.
+_TAIL = 0.05
 
 
 def point_source(
@@ -30,13 +36,16 @@ def point_source(
     summed, and only over angles near those of the paths.
     """
     along, distance = abs(along), np.hypot(across, along)
+    # `zone` is the angular width of the stationary phase. The sum reaches ten of them beyond the paths.
     zone, own = 1 / np.sqrt(k * distance), np.arctan2(along, across)
     spare = min(10 * zone, _STEEPEST - own)
     first, last = max(np.arctan2(along, longest) - 10 * zone, -own - spare), own + spare
+    # There are 400 angles, and more as the free field's phase turns further across them.
     angles, step = np.linspace(first, last, 400 + int(k * (longest + along) * (last - first) ** 2), retstep=True)
     cosines = np.cos(angles)
     weights = hankel1(0, k * across * cosines) * np.exp(1j * k * (along * np.sin(angles) - distance))
     weights *= 0.5j * k * distance * cosines * step
+    # Both ends are faded out within that margin, since a sharp end would add a false arrival.
     for inside in (angles - first, last - angles):
         weights *= erfc(2.5 - 6.5 * inside / spare) / 2
     middle, half = (cosines.max() + cosines.min()) / 2, np.ptp(cosines) / 2
@@ -48,7 +57,7 @@ def point_source(
         series[[0, -1]] /= 2
         ratios = np.polynomial.chebyshev.chebval((np.append(cosines, np.cos(own)) - middle) / half, series)
         sums.append(ratios[-1] + (ratios[:-1] - ratios[-1]) @ weights)
-        resolved = len(samples) > 5 and abs(series[-3:]).max() < 0.05 * abs(series).max()
-        if resolved and abs(sums[-1] - sums[-2]) < 0.01 * abs(sums[-1]):
+        resolved = len(samples) > 5 and abs(series[-3:]).max() < _TAIL * abs(series).max()
+        if resolved and abs(sums[-1] - sums[-2]) < _TOLERANCE * abs(sums[-1]):
             return sums[-1], True
     return sums[-1], False

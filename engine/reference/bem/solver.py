@@ -1,4 +1,9 @@
-"""A section as the boundary element method sees it."""
+"""Solve a section in still air by boundary elements.
+
+The two steps are those of the report's 4.1.2.5: solve for the pressure on the boundary, and then integrate it to the
+receivers. The report cures a body's inner resonances with CHIEF points alone. We add Burton and Miller's equation,
+because the plain one is degenerate for a screen of no thickness.
+"""
 
 import os
 from collections.abc import Callable
@@ -14,9 +19,18 @@ from engine.section import Section
 from engine.section.outlines import boundary, spikes_as_screens
 from engine.section.solution import free_field
 
+#: The field is found for this many points at a time, which bounds the memory.
 _POINTS_AT_ONCE = 256
 #: Beyond this a single frequency takes many minutes, whatever the memory.
 _MOST_BYTES = 4 * 2**30
+#: The size of a complex number in the matrix, which has one for each pair of nodes.
+BYTES_PER_ENTRY = 16
+#: The mesh is refined close to the receivers only if they are this few.
+_FEW = 16
+#: This keeps a point on the ground off the nodes, and in the air.
+LIFT_M = 1e-4j
+#: An oblique line source is meshed for its own longer wavelength, but for no cosine below this.
+_LEAST_MESH_COSINE = 0.3
 
 PressureField = Callable[[np.ndarray], np.ndarray]
 
@@ -26,7 +40,7 @@ def most_elements() -> int:
     budget = _MOST_BYTES
     if hasattr(os, "sysconf"):
         budget = min(budget, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2)
-    return int(np.sqrt(budget / 16))
+    return int(np.sqrt(budget / BYTES_PER_ENTRY))
 
 
 def _least_squares(matrix: np.ndarray, load: np.ndarray, extra: np.ndarray, extra_load: np.ndarray) -> np.ndarray:
@@ -45,6 +59,7 @@ def _fade_out(matrix: np.ndarray, mesh: Mesh, jumps: np.ndarray) -> None:
     for row in range(2):
         for column in range(2):
             rows, columns = mesh.elements[:, row], mesh.elements[:, column]
+            # The products of two linear shape functions integrate to a third or a sixth of the length.
             np.add.at(matrix, (rows, columns), jumps * (1 - mesh.window[columns]) / (3 if row == column else 6))
 
 
@@ -55,7 +70,8 @@ def line_source_field(
 
     Inside a body the field must vanish. That is asked of p + coupling dp/dn / k just inside the boundary (Burton and
     Miller), which holds for sheets of no thickness too, and of p at the `chief` points. Either cures the resonances
-    of the inside. With `cosine` below 1, the source's phase runs along the line so that it radiates obliquely.
+    of the inside. `coupling` needs an imaginary part for that, whose size is our own choice; 0 leaves it to the points.
+    With `cosine` below 1, the source's phase runs along the line so that it radiates obliquely.
     """
     k = 2 * np.pi * frequency / SOUND_SPEED_M_S * cosine
     nodes, source = k * (mesh.nodes - 1j * mesher.level), k * (mesher.source - 1j * mesher.level)
@@ -87,12 +103,6 @@ def line_source_field(
         return np.concatenate([incident + rows @ pressure for incident, rows in parts])
 
     return field
-
-
-#: The mesh is refined close to the receivers only if they are this few.
-_FEW = 16
-#: This keeps a point on the ground off the nodes, and in the air.
-LIFT_M = 1e-4j
 
 
 class BemScene:
@@ -129,12 +139,14 @@ class BemScene:
         for number, receiver in enumerate(self._receivers):
             path = receiver - self._source
             outside = np.ptp(points.real) - path.real
+            # The longest path goes over everything and down again. With bodies beyond the ends, it also crosses the
+            # section eight times.
             longest = (
                 abs(path) + 2 * (np.ptp(points.imag) + self._headroom) + (8 * np.ptp(points.real) if outside > 0 else 0)
             )
 
             def ratio(cosine: float, number: int = number) -> complex:
-                return self.line_source(frequency, cosine, max(cosine, 0.3))[number]
+                return self.line_source(frequency, cosine, max(cosine, _LEAST_MESH_COSINE))[number]
 
             along = path.real * np.tan(np.radians(angle_deg))
             results.append(point_source(ratio, 2 * np.pi * frequency / SOUND_SPEED_M_S, abs(path), along, longest))

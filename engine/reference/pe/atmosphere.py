@@ -1,4 +1,9 @@
-"""The air along a march: one row for each weather, and within that for each realisation of turbulence."""
+"""The air along a march: one row for each weather, and within that for each realisation of turbulence.
+
+Wind enters by the effective sound speed (the report's 4.1.2.1), and reverses on a backward leg (the ATMOS paper's
+section 3). What changes along the range is applied as phase screens between the steps. That, and the estimates of how
+high and how steeply refraction takes the sound, are our own.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -14,9 +19,13 @@ from engine.reference.pe.turbulence import Turbulence
 from engine.section import Section
 from engine.sound_speed import SoundSpeedProfile, SpeedField, linearise
 
-#: Gauss points in a cell. The logarithmic profile changes too fast near the ground for one.
+#: Three Gauss points in a cell, as offsets and weights. The logarithmic profile changes too fast near the ground
+#: for one, so they serve the lowest `_GAUSS_CELLS` cells.
 _IN_CELL = np.array([-0.387298, 0, 0.387298]), np.array([5, 8, 5]) / 18
-#: Turbulence lights a shadow by way of angles up to about this.
+_GAUSS_CELLS = 8
+#: Far up in the absorbing layer a linear profile may run to absurd speeds, so they are clipped to these.
+_SPEED_LIMITS_M_S = 250, 450
+#: Turbulence lights a shadow by way of angles up to about this, in radians.
 _SCATTER_ANGLE = 0.2
 
 
@@ -41,6 +50,7 @@ class _TabulatedDisturbance:
         self.bending = float(np.sqrt(2 * abs(change).max()))
 
     def longest_step(self, grid: VerticalGrid) -> float:
+        # Two of the table's spacings, but from one to five wavelengths.
         return float(np.clip(2 * (self._x[1] - self._x[0]), grid.wavelength, 5 * grid.wavelength))
 
     def _up_to(self, x: float) -> np.ndarray:
@@ -62,16 +72,18 @@ def _speeds(weathers: Sequence[SoundSpeedProfile], wind: float, heights: np.ndar
 
 def turning_height(profile: SoundSpeedProfile, wind: float, floor: float, distance: float) -> float:
     """Return the greatest height from which refraction brings a ray that left `floor` back within the distance."""
+    # The trial heights reach a third of the distance, and are densest near the floor, where a profile bends most.
     heights = floor + np.linspace(0, 1, 80) ** 2 * distance / 3
-    speeds = np.clip(_speeds([profile], wind, heights)[0], 250, 450)
+    speeds = np.clip(_speeds([profile], wind, heights)[0], *_SPEED_LIMITS_M_S)
     slopes = np.sqrt(2 * np.maximum(speeds[:, None] - speeds, 0) / speeds)
     with np.errstate(divide="ignore"):
         across = np.tril(2 * np.diff(heights) / (slopes[:, 1:] + slopes[:, :-1]), -1)
-    # A ray that turns a little too late still lights the ground by diffraction.
+    # A ray that turns a little too late still lights the ground by diffraction, so 10 % is added to the distance.
     return float(heights[2 * across.sum(axis=1) < 1.1 * distance].max())
 
 
 def _field_table(field: SpeedField, section: Section, speed: float) -> _TabulatedDisturbance:
+    # The field is sampled at half its own spacing, but no closer than 0.1 m and no wider than 1 m.
     x = np.linspace(
         section.x[0], section.x[-1], int(section.length / np.clip(np.diff(field.x_m).min() / 2, 0.1, 1)) + 2
     )
@@ -92,6 +104,8 @@ def _wake_table(
     tallest, turns = max(h for _, h in screens), [mirror.x for mirror in section.mirrors]
     first = max(min(x - screen_wake.DOWNWIND * h for x, h in screens), section.x[0])
     last = min(max(x + screen_wake.DOWNWIND * h for x, h in screens), section.x[-1])
+    # There are 12 samples a screen height along x. Upwards there are 100, which resolve the shear layer, as far as 2.5
+    # screen heights, and then ever fewer as far as 40.
     x = np.linspace(first, last, int(12 * (last - first) / tallest) + 2)
     heights = tallest * np.concatenate([np.linspace(0, 2.5, 250, endpoint=False), np.geomspace(2.5, 40, 40)])
     legs = np.searchsorted(turns, x)
@@ -130,6 +144,7 @@ class PeAtmosphere:
         self.ceiling = max(
             turning_height(p, wind, geometry.ceiling, section.length) for p in profiles for wind in winds
         )
+        # The profiles are sampled to 2 m above that height.
         speeds = np.concatenate([_speeds(profiles, wind, np.linspace(0, self.ceiling + 2, 50)) for wind in winds])
         #: The steepest that the air makes a ray which is level somewhere.
         self.bending = max(
@@ -141,6 +156,7 @@ class PeAtmosphere:
         if section.turbulence:
             span = section.x[0], section.x[-1]
             self.disturbances.append(Turbulence(section.turbulence, self.realisations, section.seed, span))
+            # This is the height of an arc that leaves and lands at that angle.
             self.ceiling += _SCATTER_ANGLE * section.length / 4
             self.bending += _SCATTER_ANGLE
 
@@ -152,9 +168,10 @@ class PeAtmosphere:
         """Return the mean refractive index of each cell, for a wind that is a multiple of the weather's."""
         weathers = self._linear(SOUND_SPEED_M_S / grid.wavelength) if self._section.linearise else self.weathers
         speeds = _speeds(weathers, wind, grid.heights)
-        speeds[:, :8] = _speeds(weathers, wind, grid.heights[:8, None] + grid.dz * _IN_CELL[0]) @ _IN_CELL[1]
-        # Far up in the absorbing layer a linear profile may run to absurd speeds.
-        return np.repeat(self.speed / np.clip(speeds, 250, 450), self.realisations, axis=0)
+        speeds[:, :_GAUSS_CELLS] = (
+            _speeds(weathers, wind, grid.heights[:_GAUSS_CELLS, None] + grid.dz * _IN_CELL[0]) @ _IN_CELL[1]
+        )
+        return np.repeat(self.speed / np.clip(speeds, *_SPEED_LIMITS_M_S), self.realisations, axis=0)
 
     def screen(self, start: float, end: float, grid: VerticalGrid) -> np.ndarray:
         """Return the phase factor that the disturbances give each row between two x."""

@@ -2,6 +2,15 @@
 
 A column holds psi = p exp(-ikx) at the heights (j + 1/2) dz, with one row for each state of the air. Vertical
 wavenumbers are written as q = kappa/k, the sine of the elevation angle.
+
+The report's 4.1.2.1 has a grid, an absorbing layer, an impedance condition and a starter too. Ours differ from it:
+
+- The heights lie half a step off the ground, which keeps the impedance condition accurate for a low source.
+- The starter is the source's exact field within the aperture, in place of a Gaussian.
+- The profile of the absorbing layer, and all the smooth cut-offs, are our own.
+
+A cut-off is written erfc(s (t - m)) / 2. It falls from 1 to 0 around t = m, and is within 0.3 % of those beyond 2/s
+on either side. Its smoothness keeps it from diffracting.
 """
 
 from collections.abc import Callable
@@ -20,12 +29,16 @@ _NODES = np.arange(_STENCIL)
 _OTHERS = np.array([np.delete(_NODES, node) for node in _NODES])
 _SCALES = 1 / np.prod(_NODES[:, None] - _OTHERS, axis=1)
 
+#: The `power` of `starter` for each kind of source.
+LINE_SOURCE, POINT_SOURCE = 0.5, 0.25
+
+#: The factor by which an operator multiplies each plane wave, as a function of q.
 Symbol = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
 class VerticalGrid:
-    """Heights up to `top`, of which those above `clear` are an absorbing layer.
+    """`size` heights up to `top`, of which those above `clear` are an absorbing layer. Both are in metres.
 
     Waves up to q = `aperture` are carried in full, and those beyond 1.5 times that are removed. With an aperture
     above 1 the grid carries all angles and the evanescent waves too.
@@ -65,15 +78,18 @@ class VerticalGrid:
         It starts gently enough not to reflect grazing waves, and ends strongly enough to stop steep ones.
         """
         thickness = self.k * (self.top - self.clear)
+        # It is 200/(kd)^2 at mid-depth, for a layer of thickness d, and never above 1.
         return np.minimum(200 * (self.depth / (1 - self.depth) / thickness) ** 2, 1)
 
     @cached_property
     def taper(self) -> np.ndarray:
         """A factor that fades a column out within the absorbing layer."""
+        # It is a half just past the middle of the layer, and nothing at the top.
         return erfc(7 * (self.depth - 0.55)) / 2
 
     def window(self, q: np.ndarray) -> np.ndarray:
         """Return 1 for the waves that the grid carries, falling smoothly to 0."""
+        # The fall is centred between the aperture and 1.5 times that. `GridSelector.apertures` relies on its shape.
         return erfc((abs(q.real) / self.aperture - 1.25) * 10) / 2
 
 
@@ -140,8 +156,8 @@ def _settle(
 class Modes:
     """The waves of still air over an impedance plane: plane waves with their reflections, and a surface wave.
 
-    This is the discrete form of the transform in the Green's function PE. Unlike samples of the continuous form, it
-    stays exact as the ground becomes rigid.
+    This is our discrete form of the transform in the Green's function PE (the 2007 article's equations 6 and 7).
+    Unlike samples of the continuous form, it stays exact as the ground becomes rigid.
     """
 
     def __init__(self, grid: VerticalGrid, admittance: complex, size: int | None = None) -> None:
@@ -155,7 +171,8 @@ class Modes:
             discrete = 2 * np.tan(phase / 2) / (grid.k * grid.dz)
             self._reflection *= (discrete - admittance) / (discrete + admittance)
             decay = -np.log(ground_ratio(grid, admittance))
-            # A wave that grows with height lives at the top of the transform, where there is no sound.
+            # A wave that grows with height lives at the top of the transform, where there is no sound. It is
+            # left out if it grows by more than exp(7). One that decays is cut off where it has fallen by exp(-20).
             if size * decay.real < 7:
                 surface = np.exp(decay * np.arange(min(size, 1 + int(20 / max(-decay.real, 1e-9)))))
                 self._surface = surface[: grid.size] / np.sqrt(surface @ surface)
@@ -191,6 +208,7 @@ class Modes:
         grid = self.grid
         if np.iscomplexobj(q) or not grid.all_angles:
             return (cosine(q) + 1e-9) ** (-2 * power)
+        # The pole is averaged in closed form over cells of q that are 16 times finer than those of the transform.
         fine = 2 * np.pi * fft.fftfreq(32 * grid.size) / (grid.k * grid.dz)
         half, gap = fine[1] / 2, 1 - abs(fine) + 0j
         means = ((gap + half) ** (1 - power) - (gap - half) ** (1 - power)) / (2 * half * (1 - power))
@@ -201,7 +219,8 @@ class Modes:
 def starter(modes: Modes, source: complex, power: float) -> np.ndarray:
     """Return the column of a source at x + iz from its foot: exact at every angle carried, over any ground.
 
-    With `power` 1/2 it is the line source (i/4) H0(kR). With 1/4 it is a point source times sqrt(x).
+    Each plane wave has the amplitude (1 - q^2)^-power. With `LINE_SOURCE` that makes (i/4) H0(kR), and with
+    `POINT_SOURCE` a point source times sqrt(x).
     """
     grid = modes.grid
     indices, weights = stencil(np.array([source.imag / grid.dz - 0.5]), grid.size)
@@ -224,12 +243,14 @@ def regrid(psi: np.ndarray, old: VerticalGrid, new: VerticalGrid, admittance: co
 def continued(psi: np.ndarray, grid: VerticalGrid, admittance: complex) -> np.ndarray:
     """Return the column continued below the ground, from -top to top, smoothly and fading out.
 
-    The continuation is the image in an impedance plane: psi(-z) = psi(z) + 2iB int exp(iB(z - t)) psi(t) dt.
+    The continuation is the image in an impedance plane: psi(-z) = psi(z) + 2iB int exp(iB(z - t)) psi(t) dt,
+    with B = k beta.
     """
     ratio = ground_ratio(grid, admittance)
-    # A surface wave grows downwards, so soft ground cuts the continuation short.
+    # It is three vertical wavelengths deep, and one stencil more. A surface wave grows downwards, so soft ground cuts
+    # the continuation short, where that wave could have grown by exp(4).
     depth = min(3 * grid.wavelength / min(grid.aperture, 1), 4 / (grid.k * abs(admittance) + 1e-9))
-    reach = min(grid.size, int(depth / grid.dz) + 8)
+    reach = min(grid.size, int(depth / grid.dz) + _STENCIL)
     near, powers = psi[:, :reach], ratio ** np.arange(reach)
     sums = np.cumsum(near / powers, axis=1) * powers
     below = np.zeros_like(psi)

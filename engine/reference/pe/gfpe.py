@@ -1,4 +1,9 @@
-"""The Green's function parabolic equation (the report's 4.1.2.2), and its rotation at a change of slope."""
+"""The Green's function parabolic equation (the report's 4.1.2.2), and its rotation at a change of slope.
+
+A step is that of the 2007 article's section 2.1, equation 6: the direct, the reflected and the surface wave go through
+uniform air, and refraction is a phase factor. `field.Modes` makes the transform. The rotation is that of the ATMOS
+paper's section 5. The length of a step, and the step that carries all angles, are our own.
+"""
 
 from functools import lru_cache
 
@@ -20,10 +25,12 @@ _modes = lru_cache(maxsize=16)(Modes)
 
 def longest_step(grid: VerticalGrid, index: np.ndarray) -> float:
     """Return a step in which no wave jumps the absorbing layer, and refraction is near enough to a phase screen."""
+    # In one step, the steepest wave rises through 15 % of the layer.
     layer = np.inf if grid.all_angles else 0.15 * (grid.top - grid.clear) / grid.aperture
     if not np.ptp(index, axis=1).any():
         return layer
-    # A straight profile allows a longer step than a bent one. The profile ln(1 + z/0.1) bends by at least 0.5 m/s.
+    # A straight profile allows a longer step than a bent one. The profile ln(1 + z/0.1) bends by at least 0.5 m/s,
+    # as a second difference over 0.25 m. The clip lets the step grow to twice its length for a straight profile.
     span = max(int(0.25 / grid.dz), 1)
     bend = abs(index[:, 2 * span :] - 2 * index[:, span:-span] + index[:, : -2 * span]).max() * SOUND_SPEED_M_S
     return min(layer, _STEP_SQRT_M * np.sqrt(grid.wavelength / np.clip(bend / 0.5, 0.25, 1)))
@@ -31,6 +38,7 @@ def longest_step(grid: VerticalGrid, index: np.ndarray) -> float:
 
 def _propagator(grid: VerticalGrid, phase: float, uniform: np.ndarray) -> Symbol:
     def symbol(q: np.ndarray) -> np.ndarray:
+        # The window is half as wide again as the aperture, so that step after step does not wear away its edge.
         value = np.exp(1j * phase * (uniform * cosine(q / uniform) - 1)) * grid.window(q / 1.5)
         return np.where(abs(value) < 1e-12, 0, value)
 
@@ -42,6 +50,7 @@ def _open_spectrum(grid: VerticalGrid, phase: float, index: float) -> np.ndarray
     offsets = np.arange(2 * grid.size + 1)
     distance = index * np.hypot(phase, grid.k * grid.dz * offsets)
     response = 0.5j * phase * grid.k * grid.dz * index**2 * (j1(distance) + 1j * y1(distance)) / distance
+    # The Green's function is faded out at 1.7 times the height of the grid. The transform's half period is 2 times.
     response *= np.exp(-1j * phase) * erfc(10 * (offsets / grid.size - 1.7)) / 2
     return fft.fft(np.concatenate([response, response[-2:0:-1]]))
 
@@ -53,6 +62,7 @@ def _open_propagator(grid: VerticalGrid, phase: float, uniform: np.ndarray) -> S
     period, such a wave leaves and does not return.
     """
     plain = _propagator(grid, phase, uniform)
+    # Over a step of less than two cells, the Green's function is too narrow for the grid to sample.
     if phase < 2 * grid.k * grid.dz:
         return plain
     spectra = np.array([_open_spectrum(grid, round(phase, 9), index) for index in uniform.ravel()])
@@ -67,6 +77,8 @@ def advance(psi: np.ndarray, grid: VerticalGrid, index: np.ndarray, admittance: 
     """
     steps = max(1, int(np.ceil(distance / longest_step(grid, index))))
     phase = grid.k * distance / steps
+    # Those heights are the lowest 40 % of the clear air, and at most 6 m where all angles are carried. Rounding lets
+    # rows share a cached spectrum.
     uniform = (
         index[:, : int(min(0.4 * grid.clear, 6 if grid.all_angles else np.inf) / grid.dz) + 1]
         .mean(axis=1, keepdims=True)
@@ -78,6 +90,7 @@ def advance(psi: np.ndarray, grid: VerticalGrid, index: np.ndarray, admittance: 
         half *= grid.taper
     else:
         modes, symbol = _modes(grid, admittance), _propagator(grid, phase, uniform)
+        # Half a step, with half of the imaginary part of n^2 as that of n.
         half *= np.exp(-0.25 * phase * grid.absorption)
     half[abs(half) < 1e-6] = 0
     return modes.apply(psi * half, symbol, steps, half**2) * half
@@ -86,9 +99,10 @@ def advance(psi: np.ndarray, grid: VerticalGrid, index: np.ndarray, admittance: 
 def rotate(psi: np.ndarray, grid: VerticalGrid, admittance: complex, turn: float) -> np.ndarray:
     """Return the column normal to the next slope, which turns upwards by `turn` radians at the column's foot.
 
-    The new column is the old pressure at r = -z sin(turn) and height z cos(turn) (ATMOS, equation 3). That is found
-    for all heights at once by turning each plane wave. Waves that run along the column stay as they are.
+    The new column is the old pressure at r = -z sin(turn) and height z cos(turn) (the ATMOS paper's equation 3).
+    We find that for all heights at once by turning each plane wave. Waves that run along the column stay as they are.
     """
+    # The column with its continuation below the ground, and as many zeros again.
     size = 4 * grid.size
     # Heights count from the middle of the column, which makes its spectrum smooth enough to interpolate.
     middle = grid.size // 2
@@ -100,6 +114,7 @@ def rotate(psi: np.ndarray, grid: VerticalGrid, admittance: complex, turn: float
         steepest = np.maximum(abs(angle), abs(angle - turn))
         return erfc(8 * (steepest - _STEEPEST_TURNED)) / 2 * grid.window(np.sin(steepest) / 1.4)
 
+    # The window in `turnable` has died away at 2.2 apertures. Vertical waves are left out, since their cosine is 0.
     carried = np.flatnonzero(abs(q) < min(2.2 * grid.aperture, 0.9999))
     after = np.arcsin(q[carried])
     before = after + turn

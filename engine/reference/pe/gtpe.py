@@ -7,7 +7,8 @@ ends replaced by its first-order value (i/2) L psi.
 
 References
 ----------
-Shaffer, Fernando and Ovenden (2013), FHWA-AZ-13-605-2, chapter II and appendix A, after Sack and West (1995).
+The Arizona report, after Sack and West (1995): section II.B.1, with equation 1 for the ground and equation 7 for L,
+and appendix A, equations A.4 to A.8. The fourth-order term, the resolution and the rounding of corners are our own.
 """
 
 import numpy as np
@@ -21,7 +22,10 @@ _STEP = 0.15
 
 
 def points_per_wavelength(steepest_slope: float) -> float:
-    """Return the vertical resolution for ground whose largest dz/dx is given."""
+    """Return the vertical resolution for ground whose largest dz/dx is given.
+
+    It is the report's ten points on level ground, and 45 at 30 degrees, since the error grows with the slope.
+    """
     return 10 + 60 * steepest_slope
 
 
@@ -34,6 +38,7 @@ def _coefficients(
     `dx` is negative for the step's start, whose terms go to the right-hand side.
     """
     alpha, chi = 1 + slope**2, bend - 2j * slope
+    # The thirds and sixths integrate a product of two linear functions over the step.
     second = 0.5j * alpha + dx * (alpha / 3 + (1 + other_slope**2) / 6)
     first = -0.5j * bend - slope + dx * (chi / 3 + (other_bend - 2j * other_slope) / 6)
     second = second / h**2 + 2j / 12  # Numerov's term makes the second difference of fourth order.
@@ -60,7 +65,8 @@ def _march(
             slope = slopes[step + 1]
             a_low, a_mid, a_up, a_air = _coefficients(slopes[step], bends[step], slope, bends[step + 1], -dx, h)
             b_low, b_mid, b_up, b_air = _coefficients(slope, bends[step + 1], slopes[step], bends[step], dx, h)
-            # The ground: alpha psi_eta - H' (psi_x + i psi) + i beta sqrt(alpha) psi = 0.
+            # The ground: alpha psi_eta - H' (psi_x + i psi) + i beta sqrt(alpha) psi = 0. There psi_x is the
+            # backward difference (3 new - 4 old + older)/(2 dx).
             alpha = 1 + slope**2
             mean = (1j * beta * np.sqrt(alpha) - slope * (1.5 / dx + 1j)) / 2
             gain = (alpha / h + mean) / (alpha / h - mean)
@@ -69,6 +75,7 @@ def _march(
             for j in range(size):
                 above = column[j + 1] if j + 1 < size else 0j
                 air = gamma[row, j]
+                # The tiny term keeps the far shadow clear of subnormal numbers, which are slow.
                 known = a_low * below + (a_mid + a_air * air) * column[j] + a_up * above + 1e-100
                 pivot = b_mid + b_air * air - b_low * ratio
                 pivot = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
@@ -85,6 +92,7 @@ def _march(
 def ground_shape(terrain: np.ndarray, x: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
     """Return H' and H'' at evenly spaced x, with the corners of the terrain (points x + iz) rounded."""
     dx = x[1] - x[0]
+    # The terrain is continued for five widths of the Gaussian, so that the filter does not feel its ends.
     margin = int(5 * rounding / dx) + 2
     edges = x[0] + (np.arange(-margin, len(x) + margin + 1) - 0.5) * dx
     ends = np.diff(terrain)[[0, -1]] * [-1, 1]

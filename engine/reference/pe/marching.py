@@ -1,6 +1,10 @@
 """March a column from the source past every receiver, at one frequency.
 
 The column holds the pressure in the units of the line source (i/4) H0, with its carrier restored after each step.
+
+The CNPE and the GFPE take the terrain as a chain of straight frames, and rotate the column at each corner (the ATMOS
+paper's section 5). At a reflecting wall the part of the column below the top goes on (its section 3). Changing the grid
+along the range, and sharing columns between image planes, are our own ways to save time.
 """
 
 from collections.abc import Callable
@@ -44,7 +48,7 @@ class StartingField:
 
 
 class RangeMarcher:
-    """One march along a course."""
+    """One march over an unfolded section, at one frequency and for all weathers."""
 
     def __init__(
         self, geometry: RangeGeometry, atmosphere: PeAtmosphere, scheme: PeScheme, grids: GridSelector
@@ -83,6 +87,7 @@ class RangeMarcher:
         elif self.scheme.stepper == "cnpe" and not self.grid.all_angles:
             self.psi = cnpe.advance(*state, distance)
         else:
+            # The CNPE cannot follow all angles, so it too takes these steps where they are needed.
             self.psi = gfpe.advance(*state, distance)
         self.psi *= np.exp(1j * self.grid.k * distance)
 
@@ -114,7 +119,7 @@ class RangeMarcher:
         return screens.kirchhoff(psi, self.grid, height)
 
     def _enter(self) -> None:
-        """Take the column past the wall or mirror at the start of the piece."""
+        """Take the column past the wall or mirror at the start of the interval."""
         self._use(self.grids[ALL_ANGLES])
         self._turn(1 + 0j)
         entry = self.interval.entry
@@ -130,7 +135,7 @@ class RangeMarcher:
                 self.psi = self._behind(self.psi, entry.top - entry.after)
 
     def _frames(self, upright: bool) -> list[GroundFrame]:
-        """Return the frames of the piece. The GTPE follows the ground itself, so its frames stay level."""
+        """Return the frames of the interval. The GTPE follows the ground itself, so its frames stay level."""
         if self.scheme.stepper == "gtpe":
             return [GroundFrame(s.start.real, s.end.real, s.material) for s in straighten(self.interval.line, np.inf)]
         frames = straighten(self.interval.line, self.grids.wavelength * _TERRAIN_TOLERANCE)
@@ -152,6 +157,7 @@ class RangeMarcher:
         """Set the column at the source, and return its frame and the distance along that."""
         (number,), (origin,) = self._place(frames, np.array([self.geometry.source]))
         self.heading, self.beta = frames[number].heading, complex(frames[number].material.admittance(self.frequency))
+        # The first grid is the one that the first millimetre needs.
         self.grid = self._grid_between(self.geometry.source.real, self.geometry.source.real + 1e-3)
         # A source gives a little more where the sound speed is higher.
         local_index = sample(self._index(), self.grid, np.array([origin.imag]))
@@ -169,12 +175,16 @@ class RangeMarcher:
         cut = int(np.searchsorted(line.points.real, starting_field.x))
         self.interval = replace(self.interval, line=Polyline(line.points[cut:], line.materials[cut:]))
         wavelength, distance = self.grids.wavelength, starting_field.x - self.geometry.source.real
+        # `zone` is the size of a Fresnel zone. The field is sampled six times a wavelength, at most 0.5 m apart.
         zone, spacing = np.sqrt(wavelength * distance) + wavelength, min(wavelength / 6, 0.5)
+        # It is kept whole to three zones above the highest ray, and faded out over the next eight, since a sharp end
+        # would diffract.
         full = self.geometry.ceiling + self.atmosphere.bending * distance + 3 * zone
         heights = np.arange(spacing / 2, min(full + 8 * zone, self.grid.top) + spacing, spacing)
         values = (
             starting_field.pressure(line.points[cut] + 1j * heights) * erfc((heights - full) / (1.4 * zone) - 3) / 2
         )
+        # Above the samples, the interpolation reads zeros from the middle of the padding.
         column = interpolate(
             np.pad(values, (0, 16))[None], np.minimum(self.grid.heights / spacing - 0.5, len(values) + 8)
         )
@@ -214,7 +224,11 @@ class RangeMarcher:
             at = 0.0
 
     def run(self, power: float, passed: FieldsBehindWalls, starting_field: StartingField | None = None) -> np.ndarray:
-        """Return the pressure for each row and receiver; NaN before an inflow. `power` is that of `starter`."""
+        """Return the pressure for each row and receiver; NaN before a starting field.
+
+        `power` is `LINE_SOURCE` or `POINT_SOURCE`. The march begins at the last column in `passed` that it shares with
+        an earlier plane, and adds its own columns there.
+        """
         intervals, receivers_x = self.geometry.intervals, self.geometry.receivers.real
         starts = [interval.line.points[0].real for interval in intervals[1:]]
         owners = np.searchsorted(starts, receivers_x)

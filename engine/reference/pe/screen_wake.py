@@ -2,7 +2,8 @@
 
 The report (4.2.2) uses formulas of Salomons (1999) that were not available. This is a substitute of our own, and it
 is NOT VALIDATED. It conserves mass, and has the features that are known: a speed-up and a shear layer over the top,
-and reverse flow behind, from 3 screen heights upwind to 20 downwind.
+and reverse flow behind, from 3 screen heights upwind to 20 downwind. That extent is the report's.
+Every other number here only shapes those features, and was fitted to no data.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit
 
+#: The extent of the disturbance, in screen heights.
 UPWIND, DOWNWIND = 3, 20
 
 
@@ -20,6 +22,7 @@ def _ease(t: np.ndarray) -> np.ndarray:
 
 def strength(downwind: np.ndarray) -> np.ndarray:
     """Return how strongly the flow is displaced, at distances downwind of the screen in screen heights."""
+    # It is 1 at the screen, rises by a quarter over five heights, and dies away from the eighth.
     behind = (1 + 0.25 * _ease(downwind / 5)) * (1 - _ease((downwind - 8) / (DOWNWIND - 8)))
     return np.where(downwind < 0, _ease(1 + downwind / UPWIND), behind)
 
@@ -34,7 +37,10 @@ def wind_change(
     """
     x = downwind[:, None]
     behind = np.clip(x, 0, DOWNWIND)
+    # The shear layer leaves the top, and arches to 1.7 screen heights. That height was chosen so that a following wind
+    # raises the levels behind the screen, as the Harmonoise paper of 2011 reports for its cases 13 and 15.
     layer = screen_height * (1 + 0.7 * np.sin(np.pi * np.sqrt(behind / DOWNWIND)) * np.tanh(behind))
+    # The layer is 2 % of a screen height thick at the top, and spreads by 3 % of the distance.
     thickness = screen_height * (0.02 + 0.03 * abs(x))
     above = expit((heights - layer) / thickness)
     excess = thickness * (np.logaddexp(0, (heights - layer) / thickness) - np.logaddexp(0, -layer / thickness))

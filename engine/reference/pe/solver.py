@@ -1,4 +1,9 @@
-"""Solve a section by a parabolic equation: one march for each image plane, summed with their phases."""
+"""Solve a section by a parabolic equation: one march for each image plane, summed with their phases.
+
+The planes are those of the report's 2.2.4. The report adds their energies (2.3, step 5). We add their pressures, as the
+ATMOS paper does (sections 3 and 3.1), so that the sum can be held against the BEM. How a point source is found from a
+line source over edges is our own approximation.
+"""
 
 from collections.abc import Sequence
 
@@ -6,6 +11,7 @@ import numpy as np
 
 from engine.reference.pe import gtpe
 from engine.reference.pe.atmosphere import PeAtmosphere
+from engine.reference.pe.field import LINE_SOURCE, POINT_SOURCE
 from engine.reference.pe.grids import GridSelector
 from engine.reference.pe.marching import FieldsBehindWalls, PeScheme, RangeMarcher, StartingField
 from engine.reference.pe.terrain import RangeGeometry
@@ -37,11 +43,12 @@ class PeScene:
         """Return a plane's pressure, in the units of `free_field`."""
         k, paths = march.grids.k, geometry.receivers - geometry.source
         if self._line:
-            return march.run(0.5, passed, starting_field)
+            return march.run(LINE_SOURCE, passed, starting_field)
         if all(other.open for other in self.geometries) and not starting_field:
-            return march.run(0.25, passed) * np.sqrt(8 * np.pi * k / paths.real) * np.exp(-0.25j * np.pi)
+            # The factor turns the units of (i/4) H0 into those of exp(ikR)/R, with the spreading of a point source.
+            return march.run(POINT_SOURCE, passed) * np.sqrt(8 * np.pi * k / paths.real) * np.exp(-0.25j * np.pi)
         # Over edges, a point source is a line source that also spreads sideways along the whole path.
-        relative = march.run(0.5, passed, starting_field) / free_field(k, abs(paths), line=True)
+        relative = march.run(LINE_SOURCE, passed, starting_field) / free_field(k, abs(paths), line=True)
         return relative * free_field(k, abs(paths), line=False) * np.sqrt(abs(paths) / geometry.detours)
 
     def energy(self, frequency: float, starting_field: StartingField | None = None) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""An unfolded section as a march meets it: stretches of ground, with walls and mirrors between them."""
+"""An unfolded section as a march meets it: intervals of ground, with walls and mirrors between them.
+
+The straight frames are the "flat domains" of the ATMOS paper's section 5. The estimates of the heights and angles that
+the sound reaches, from which `grids` chooses the grid, are our own.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +17,10 @@ from engine.section.outlines import Polyline, coordinates, ground_line, runs, si
 
 #: Sound scattered by a change of ground is followed up to this elevation; beyond it there is very little.
 _SCATTER_ANGLE = np.radians(35)
+#: Such a path counts as at least this long. A shorter one would call for a wider aperture.
+_SHORTEST_SCATTER_M = 10
+#: Corners of the ground that stand out by less than this are not taken to scatter.
+_ROUGHNESS_IGNORED_M = 0.02
 
 
 @dataclass(frozen=True)
@@ -45,15 +53,16 @@ class GroundFrame:
 
     @property
     def heading(self) -> complex:
+        """The unit vector along the frame."""
         return (self.end - self.start) / abs(self.end - self.start) if self.end != self.start else 1 + 0j
 
     def local(self, points: np.ndarray) -> np.ndarray:
-        """Return points as the distance along the stretch plus i times the distance above it."""
+        """Return points as the distance along the frame plus i times the distance above it."""
         return (points - self.start) / self.heading
 
 
 def straighten(line: Polyline, tolerance_m: float) -> list[GroundFrame]:
-    """Return the fewest stretches that stay within the tolerance of a line."""
+    """Return the fewest frames that stay within the tolerance of a line."""
     line = simplified(line, tolerance_m)
     return [GroundFrame(a, b, material) for (a, b), material in zip(pairwise(line.points), line.materials, strict=True)]
 
@@ -103,7 +112,7 @@ class StraightPaths:
 
 
 class RangeGeometry:
-    """The pieces of an unfolded section that lie between its source and its receivers (points x + iz)."""
+    """The intervals of an unfolded section that lie between its source and its receivers (points x + iz)."""
 
     def __init__(self, section: Section, receivers: np.ndarray) -> None:
         self.section, self.receivers = section, receivers
@@ -128,7 +137,7 @@ class RangeGeometry:
 
     @cached_property
     def ceiling(self) -> float:
-        """The greatest height above the ground of a string stretched over everything."""
+        """The greatest height above the ground of the upper convex hull of the ground, the edges and the ends."""
         points = np.concatenate([[self.source], self.receivers, self.edges, self.terrain])
         hull = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(coordinates(points))))
         x = np.concatenate([self.terrain.real, hull[:, 0]])
@@ -158,13 +167,15 @@ class RangeGeometry:
         """The paths that set the range of angles along the march."""
         highest = self.receivers[np.argsort(-self.receivers.imag)]
         ends = np.append(highest[np.unique(highest.real, return_index=True)[1]], self.edges)
-        changes = [part.start for interval in self.intervals for part in straighten(interval.line, 0.02)[1:]]
+        changes = [
+            part.start for interval in self.intervals for part in straighten(interval.line, _ROUGHNESS_IGNORED_M)[1:]
+        ]
         starts = np.concatenate([[self.source], self.edges, changes])
         angles = self._angles(starts, ends)
         angles[1 + len(self.edges) :] = np.minimum(angles[1 + len(self.edges) :], _SCATTER_ANGLE)
         a, b = np.nonzero(ends.real - starts.real[:, None] > 1e-6)
         lengths = abs(ends[b] - starts[a])
-        lengths[a > len(self.edges)] = np.maximum(lengths, 10)[a > len(self.edges)]
+        lengths[a > len(self.edges)] = np.maximum(lengths, _SHORTEST_SCATTER_M)[a > len(self.edges)]
         return StraightPaths(starts[a].real, ends[b].real, angles[a, b], lengths)
 
     @cached_property

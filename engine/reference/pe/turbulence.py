@@ -1,4 +1,10 @@
-"""Random realisations of turbulence (the report's 4.2.3), as a row of independent phase screens."""
+"""Random realisations of turbulence (the report's 4.2.3), as a row of independent phase screens.
+
+The report allows such realisations and gives no formula. The von Karman spectrum and its outer scale are our own
+choice. The strength gamma_T is that of Salomons, van Maercke, Defrance and de Roo (2011), "The Harmonoise Sound
+Propagation Model", equation 35. The screens are tested against Kolmogorov's structure function, and the levels against
+no measurement.
+"""
 
 import numpy as np
 from scipy import fft
@@ -20,6 +26,7 @@ class Turbulence:
         self._realisations, self._random = realisations, np.random.default_rng(seed)
 
     def longest_step(self, grid: VerticalGrid) -> float:
+        # A path has at least 20 screens, and they are at most 4 m apart.
         return min((self.span[1] - self.span[0]) / 20, 4.0)
 
     def delay(self, start: float, end: float, grid: VerticalGrid) -> np.ndarray:

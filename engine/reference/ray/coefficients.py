@@ -1,4 +1,8 @@
-"""The spherical-wave coefficients of reflection and of diffraction."""
+"""The spherical-wave coefficients of reflection and of diffraction.
+
+These are Q and D of the report's equation 4.1.3, which does not print their formulas. Q is the Weyl-van der Pol form,
+and D that of the uniform theory of diffraction. They are tested against exact solutions and against the BEM.
+"""
 
 import numpy as np
 from scipy.special import wofz
@@ -33,6 +37,7 @@ def diffraction(k: np.ndarray, n: float, angles: np.ndarray, reach: np.ndarray, 
     """
     total = np.zeros(1, complex)
     for angle, weight in zip(angles, [np.ones(1), np.ones(1), *faces], strict=True):
+        # Exactly on a boundary the term is 0/0, so it takes its limit from the lit side.
         half = np.where(angle == 0, 1e-12, angle) / 2
         root = np.sqrt(2 * k * reach) * abs(np.sin(half))
         total = total - weight * abs(np.sin(half)) / np.tan(half / n) * wofz(_EIGHTH_TURN * root) / (2 * n)

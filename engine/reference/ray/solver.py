@@ -1,4 +1,8 @@
-"""Sum the rays from the source to the receivers, with any reflections and at most two diffractions."""
+"""Sum the rays from the source to the receivers, with any reflections and at most two diffractions.
+
+Each ray is Q D exp(ikR)/R (the report's 4.1.2.4, equation 4.1.3). As its figure 4.1.7 warns, that fails for an
+absorbing face between two edges, so such a section is refused. How two edges share a path's length is our own rule.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,19 +18,24 @@ from engine.section import MAX_REFLECTIONS, Section, UnsuitableError, refuse
 from engine.section.outlines import STEEP, Polyline, boundary, nearly_rigid, simplified, spikes_as_screens
 from engine.section.solution import free_field
 
+#: Limits on the faces above the ground and on the beams, since the number of paths grows as a power of each.
 _MOST_FACES = 12
 _MOST_BEAMS = 1000
-#: The edges of a path, and the links that lead to them and on to the receivers.
+#: The ground is continued this far beyond each end, which stands for no end at all.
+_ENDLESS_M = 1e4
+#: Smaller lengths and smaller turns are not features of the shape. A thin screen is narrower, so it has one edge.
+_LEAST_LENGTH_M, _LEAST_TURN_RAD = 1e-3, 1e-3
+#: The edges of a path, and the legs that lead to them and on to the receivers.
 _Path = tuple[tuple[int, ...], tuple[SpecularPath, ...]]
 
 
 def _faces(section: Section) -> Polyline:
     """Return the boundary, with endless ground and with each sheet's top drawn to a point."""
-    line, *floating = boundary(spikes_as_screens(section), 1e4)
+    line, *floating = boundary(spikes_as_screens(section), _ENDLESS_M)
     refuse(bool(floating), "an obstacle floats above the ground")
-    kept = np.flatnonzero(abs(line.steps) > 1e-3)
+    kept = np.flatnonzero(abs(line.steps) > _LEAST_LENGTH_M)
     points = np.append(line.points[kept], line.points[-1])
-    return simplified(Polyline(points, tuple(line.materials[k] for k in kept)), 1e-3)
+    return simplified(Polyline(points, tuple(line.materials[k] for k in kept)), _LEAST_LENGTH_M)
 
 
 class RayScene:
@@ -37,12 +46,17 @@ class RayScene:
         # The nudge keeps round numbers off the shadow boundaries, and a source on the ground above it.
         self._source = complex(*section.source_point) + 1.234e-6j
         level = line.points[0].imag
-        self._raised = np.maximum(abs(line.points[1:].imag - level), abs(line.points[:-1].imag - level)) > 1e-3
+        self._raised = (
+            np.maximum(abs(line.points[1:].imag - level), abs(line.points[:-1].imag - level)) > _LEAST_LENGTH_M
+        )
         self._turns = np.angle(line.steps[1:] / line.steps[:-1])
-        self.edges = [int(edge) for edge in np.flatnonzero(self._turns < -1e-3) + 1]
-        sloping = (abs(line.steps.imag) > 1e-3) & (abs(line.steps.imag) < STEEP * abs(line.steps.real))
-        refuse(self._raised[-1] or line.points.imag.min() < level - 1e-3 or sloping.any(), "the ground is not level")
-        refuse((abs(self._turns) < 1e-3).any(), "the material changes along the ground or a face")
+        self.edges = [int(edge) for edge in np.flatnonzero(self._turns < -_LEAST_TURN_RAD) + 1]
+        sloping = (abs(line.steps.imag) > _LEAST_LENGTH_M) & (abs(line.steps.imag) < STEEP * abs(line.steps.real))
+        refuse(
+            self._raised[-1] or line.points.imag.min() < level - _LEAST_LENGTH_M or sloping.any(),
+            "the ground is not level",
+        )
+        refuse((abs(self._turns) < _LEAST_TURN_RAD).any(), "the material changes along the ground or a face")
         refuse(self._raised.sum() > _MOST_FACES, f"it has more than {_MOST_FACES} faces")
         for first, second in pairwise(self.edges):
             refuse(
@@ -69,6 +83,7 @@ class RayScene:
 
     def _affordable(self, reflections: int | None) -> tuple[int, dict[int | None, list[Beam]]]:
         """Return the order asked for, or by default the highest that can be traced, and its beams."""
+        # The order is about halved each time, so that few attempts are wasted.
         for order in (MAX_REFLECTIONS, 10, 5, 3, 2, 1, 0) if reflections is None else (reflections,):
             if found := self._trace(order):
                 return order, found
@@ -85,7 +100,7 @@ class RayScene:
         return 1 - self._turns[edge - 1] / np.pi
 
     def _legs(self, start: int | None, targets: np.ndarray, order: int, end: int | None = None) -> list[SpecularPath]:
-        """Return the links from the source or an edge to an edge or the receivers."""
+        """Return the legs from the source or an edge to an edge or the receivers."""
         found = []
         for beam in self._beams[start]:
             # The wave that runs down a face and comes back to its own edge is left out.
@@ -135,7 +150,7 @@ class RayScene:
         ]
         reaches = [lengths[0] * (total - lengths[0]) / total]
         if len(edges) == 2:
-            # The edge nearer to a shadow boundary sees only its own two links, and the other the whole path.
+            # The edge nearer to a shadow boundary sees only its own two legs, and the other the whole path.
             first = abs(angles[0]).min(axis=0) > abs(angles[1]).min(axis=0)
             before, middle, after = lengths
             reaches = [

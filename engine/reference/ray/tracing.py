@@ -1,4 +1,8 @@
-"""Find the specular paths between two points by images. Points are x + iz, and the air is left of each face."""
+"""Find the specular paths between two points by images. Points are x + iz, and the air is left of each face.
+
+This is beam tracing: each image source keeps the part of its face that it lights, which prunes the images that no ray
+can reach. The report's 4.1.2.4 does not say how its rays are found. The tiny bounds here only absorb rounding errors.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
