@@ -13,7 +13,9 @@ from gis_io.errors import InputError
 
 #: What GIS programs leave beside a file, and would apply to its successor.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
+#: A disk with fewer bytes free than this is taken to be full.
 _FULL_BELOW = 64 * 1024
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EFBIG)
 
 
 def _unwritable(folder: Path, reason: str | None) -> InputError:
@@ -21,6 +23,11 @@ def _unwritable(folder: Path, reason: str | None) -> InputError:
         f"{folder}: cannot write results here: {reason}. Choose another folder with --out. Earlier results are intact.",
         code="unwritable-folder",
     )
+
+
+def _remove_sidecars(path: Path) -> None:
+    for ending in _SIDECARS:
+        path.with_name(path.name + ending).unlink(missing_ok=True)
 
 
 class OutputFolder:
@@ -53,10 +60,9 @@ class OutputFolder:
             except OSError as error:
                 raise _unwritable(self.path, f"{path.name} cannot be replaced ({error.strerror}); close it") from None
         for path in old:
-            for stale in [path.with_name(path.name + ending) for ending in _SIDECARS] + [path] * (
-                path.name not in names
-            ):
-                stale.unlink(missing_ok=True)
+            _remove_sidecars(path)
+            if path.name not in names:
+                path.unlink(missing_ok=True)
         for name in names:
             (self.staging / name).replace(self.path / name)
 
@@ -71,8 +77,7 @@ def whole_file(path: Path) -> Iterator[Path]:
             if shutil.disk_usage(folder).free < _FULL_BELOW:
                 raise OSError(errno.ENOSPC, "the disk is full")
             draft.replace(path)
-            for ending in _SIDECARS:
-                path.with_name(path.name + ending).unlink(missing_ok=True)
+            _remove_sidecars(path)
     except OSError as error:
         raise InputError(f"{path}: it cannot be written: {error.strerror or error}.") from None
 
@@ -96,13 +101,7 @@ def output_folder(path: Path) -> Iterator[OutputFolder]:
         folder.staging.mkdir()
         yield folder
     except Exception as error:
-        if isinstance(error, OSError) and error.errno in (
-            errno.ENOSPC,
-            errno.EDQUOT,
-            errno.EROFS,
-            errno.EACCES,
-            errno.EFBIG,
-        ):
+        if isinstance(error, OSError) and error.errno in _WRITE_ERRORS:
             raise _unwritable(path, error.strerror) from None
         if not isinstance(error, InputError) and shutil.disk_usage(path).free < _FULL_BELOW:
             raise _unwritable(path, "the disk is full") from None

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import pandas as pd
 
-from gis_io.vector.geopackage import append_table, editing
+from gis_io.vector.geopackage import write_layer
 
 #: What XML cannot carry, or would turn into a space.
 _CONTROL = re.compile("[\x00-\x1f\ufffe\uffff]")
@@ -101,7 +101,7 @@ def raster_qml(tops: Sequence[float], colours: Sequence[str], labels: Sequence[s
 
 
 def save_styles(package: Path, styles: Iterable[Style]) -> None:
-    """Store styles in a GeoPackage in place of any of the same names. Each layer's first is its default."""
+    """Store styles in a GeoPackage in place of all that it has. Each layer's first is its default."""
     rows, styled = [], set()
     for layer, name, rules in styles:
         # QGIS ignores a style whose schema is NULL, or whose geometry column has another name.
@@ -109,9 +109,4 @@ def save_styles(package: Path, styles: Iterable[Style]) -> None:
         style = {"styleName": name, "styleQML": vector_qml(rules), "styleSLD": "", "useAsDefault": layer not in styled}
         rows.append({**where, **style, "description": name, "owner": "", "ui": "", "update_time": None})
         styled.add(layer)
-    with editing(package) as connection:
-        append_table(connection, "layer_styles", pd.DataFrame(rows), key="id")
-        connection.execute(
-            "DELETE FROM layer_styles WHERE id NOT IN "
-            "(SELECT max(id) FROM layer_styles GROUP BY f_table_name, styleName)"
-        )
+    write_layer(package, "layer_styles", pd.DataFrame(rows), layer_options={"FID": "id"})

@@ -1,4 +1,4 @@
-"""Square-celled rasters, and writing them in pieces as cloud-optimised GeoTIFF."""
+"""Square-celled rasters, and writing them window by window as cloud-optimised GeoTIFF."""
 
 import math
 from collections.abc import Iterator
@@ -32,6 +32,11 @@ class Cells:
         west, south = (math.floor(value / step + 1e-6) * step if snap else value for value in bounds[:2])
         columns, rows = (max(1, math.ceil(size / step - 1e-6)) for size in (bounds[2] - west, bounds[3] - south))
         return cls(west, south + rows * step, step, range(columns), range(rows))
+
+    @classmethod
+    def of_raster(cls, raster: rasterio.DatasetReader) -> "Cells":
+        """Return all the cells of an open raster."""
+        return cls(raster.bounds.left, raster.bounds.top, raster.res[0], range(raster.width), range(raster.height))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -72,6 +77,12 @@ class Cells:
         )
         return Cells(self.west, self.north, self.step, columns, rows)
 
+    def windows(self, side: int) -> Iterator["Cells"]:
+        """Yield these cells in squares of so many cells a side, row by row."""
+        for row in self.rows[::side]:
+            for column in self.columns[::side]:
+                yield self.part(range(column, column + side), range(row, row + side))
+
     def centred_in(self, bounds: Bounds) -> "Cells":
         """Return the cells whose centres lie in some bounds. Bounds that adjoin share none and miss none."""
         left, right = (math.ceil((x - self.west) / self.step - 0.5) for x in bounds[::2])
@@ -102,7 +113,7 @@ class GeoTiff:
 
 @contextmanager
 def geotiff(path: Path, cells: Cells, crs: CRS, description: str, unit: str) -> Iterator[GeoTiff]:
-    """Write a cloud-optimised GeoTIFF in pieces. Parts that are never written are nodata and take no room."""
+    """Write a cloud-optimised GeoTIFF window by window. Parts that are never written are nodata and take no room."""
     draft = path.with_name(f"{path.name}.part")
     layout = {"width": cells.shape[1], "height": cells.shape[0], "transform": cells.transform, "crs": crs.to_wkt()}
     with rasterio.Env(GDAL_CACHEMAX=128):

@@ -1,11 +1,11 @@
-"""Writing a GeoPackage a piece at a time, and reading our own back.
+"""Writing a GeoPackage in batches of rows, and reading our own back.
 
-GDAL takes longer to open such a file than to read or write a small table. So plain tables, and all reading, go
-straight to SQLite.
+pyogrio does the writing. Reading goes straight to SQLite, because pyogrio opens the file again for each query, and a
+report makes dozens of small ones. benchmarks/geopackage.py measures the difference.
 """
 
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,19 @@ from pyproj import CRS
 
 from gis_io.errors import InputError
 
-#: By the kind of a column's dtype. All others are TEXT.
-_SQL_TYPES = {"f": "DOUBLE", "i": "INTEGER", "u": "INTEGER", "b": "BOOLEAN", "M": "DATETIME"}
 #: The bytes before a geometry's WKB, by the kind of envelope that its header has.
 _HEADER_BYTES = (8, 40, 56, 56, 72)
+
+
+def as_text(values: list[str] | np.ndarray) -> pd.Series:
+    """Return a column that is text even if it is empty."""
+    return pd.Series(values, dtype="string")
+
+
+def as_ids(values: np.ndarray) -> pd.Series:
+    """Return feature ids as integers if they are, and else as text."""
+    whole = all(isinstance(value, int | np.integer) for value in values)
+    return pd.Series(values, dtype="int64") if whole else as_text([str(value) for value in values])
 
 
 def free_names(names: Iterable[str], taken: Collection[str]) -> list[str]:
@@ -43,35 +52,6 @@ def quoted(name: str) -> str:
 
 
 @contextmanager
-def editing(path: Path) -> Iterator[sqlite3.Connection]:
-    """Open an existing file for one transaction."""
-    with closing(sqlite3.connect(path)) as connection:
-        connection.execute("PRAGMA synchronous = OFF")
-        with connection:
-            connection.execute("BEGIN")
-            yield connection
-
-
-def append_table(connection: sqlite3.Connection, name: str, table: pd.DataFrame, key: str = "fid") -> None:
-    """Add rows to a table without geometry, making it if need be."""
-    fields = ", ".join(f"{quoted(column)} {_SQL_TYPES.get(kind.kind, 'TEXT')}" for column, kind in table.dtypes.items())
-    fields = f"{quoted(key)} INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {fields}"
-    connection.execute(f"CREATE TABLE IF NOT EXISTS {quoted(name)} ({fields})")
-    connection.execute(
-        "INSERT OR IGNORE INTO gpkg_contents (table_name, data_type, identifier) VALUES (?, 'attributes', ?)",
-        (name, name),
-    )
-    columns = [
-        values.dt.strftime("%Y-%m-%dT%H:%M:%S.000Z") if values.dtype.kind == "M" else values
-        for _, values in table.items()
-    ]
-    connection.executemany(
-        f"INSERT INTO {quoted(name)} ({', '.join(map(quoted, table))}) VALUES ({', '.join('?' * len(columns))})",
-        zip(*(values.to_numpy(object, na_value=None) for values in columns), strict=True),
-    )
-
-
-@contextmanager
 def _without_flushing() -> Iterator[None]:
     """Stop GDAL from waiting for the disk after each step. The file is new, and only counts once it is complete."""
     options = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
@@ -81,6 +61,12 @@ def _without_flushing() -> Iterator[None]:
         yield
     finally:
         pyogrio.set_gdal_config_options(before)
+
+
+def write_layer(path: Path, layer: str, table: pd.DataFrame, **options: Any) -> None:
+    """Write a layer or a plain table, with the options of pyogrio. By default it replaces any of the same name."""
+    with _without_flushing():
+        pyogrio.write_dataframe(table, path, layer=layer, driver="GPKG", **options)
 
 
 class GeoPackage:
@@ -99,30 +85,41 @@ class GeoPackage:
         """Add rows to a layer, or to a plain table if there are no geometries. The first call makes it."""
         if layer in self.layers and not len(table):
             return
-        if geometries is None and self.layers:
-            with editing(self.path) as connection:
-                append_table(connection, layer, table, self._key)
-        else:
-            if geometries is not None:
-                table = gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometries, self._crs))
-            with _without_flushing():
-                pyogrio.write_dataframe(
-                    table,
-                    self.path,
-                    layer=layer,
-                    driver="GPKG",
-                    geometry_type=kind,
-                    promote_to_multi=bool(kind and kind.startswith("Multi")),
-                    append=layer in self.layers,
-                    dataset_options=None if self.layers else {"VERSION": self._version},
-                    layer_options={"FID": self._key, "GEOMETRY_NAME": self._geometry},
-                )
+        if geometries is not None:
+            table = gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometries, self._crs))
+        write_layer(
+            self.path,
+            layer,
+            table,
+            geometry_type=kind,
+            promote_to_multi=bool(kind and kind.startswith("Multi")),
+            append=layer in self.layers,
+            dataset_options=None if self.layers else {"VERSION": self._version},
+            layer_options={"FID": self._key, "GEOMETRY_NAME": self._geometry},
+        )
         self.layers.add(layer)
+
+    def declare_table(self, name: str, sql_types: Mapping[str, str]) -> None:
+        """Add an empty plain table whose columns have given types, to a file that already has a layer.
+
+        This is for following a template to the letter. pyogrio cannot choose the types, and declares DOUBLE as REAL.
+        """
+        columns = {self._key: "INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL", **sql_types}
+        fields = ", ".join(f"{quoted(column)} {sql_type}" for column, sql_type in columns.items())
+        with closing(sqlite3.connect(self.path)) as connection, connection:
+            connection.execute(f"CREATE TABLE {quoted(name)} ({fields})")
+            connection.execute(
+                "INSERT INTO gpkg_contents (table_name, data_type, identifier) VALUES (?, 'attributes', ?)",
+                (name, name),
+            )
+        self.layers.add(name)
 
 
 def geometries_of(blobs: Iterable[bytes | None]) -> np.ndarray:
     """Return the geometries in a geometry column's values."""
-    return shapely.from_wkb(np.array([blob and blob[_HEADER_BYTES[blob[3] >> 1 & 7] :] for blob in blobs], object))
+    # Bits 1 to 3 of a header's fourth byte give the kind of its envelope.
+    wkb = [blob and blob[_HEADER_BYTES[(blob[3] >> 1) & 0b111] :] for blob in blobs]
+    return shapely.from_wkb(np.array(wkb, object))
 
 
 class Contents:
@@ -157,7 +154,7 @@ class Contents:
 
         Fewer are read if they average more than about 20 vertices, so that memory stays bounded.
         """
-        count, rows, room = self.count(layer), [], 400 * most
+        count, rows, room = self.count(layer), [], 400 * most  # the room is in bytes
         if count:
             names, source = ", ".join(map(quoted, ["geom", *columns])), f"{quoted(layer)} WHERE geom IS NOT NULL"
             size = self.query(f"SELECT total(length(geom)) FROM {source}").fetchone()[0]

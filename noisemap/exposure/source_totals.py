@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from noisemap.inputs.study import SourceGroup
 
 
 class SourceTotal(NamedTuple):
-    """Some groups, taken together."""
+    """One or more source groups, whose energies are added."""
 
     name: str
     kind: str  # "mixed" if they differ
@@ -22,17 +21,21 @@ class SourceTotal(NamedTuple):
 
 def unused_name(name: str, taken: Collection[str], joint: str = " ") -> str:
     """Return a name as it is, or numbered from 2 if it is taken."""
-    return next(free for n in count(1) if (free := name if n == 1 else f"{name}{joint}{n}") not in taken)
+    free, number = name, 1
+    while free in taken:
+        number += 1
+        free = f"{name}{joint}{number}"
+    return free
 
 
 def _slug(name: str, taken: list[SourceTotal]) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:40] or "group"
-    return unused_name(slug, [view.slug for view in taken], "_")
+    return unused_name(slug, [total.slug for total in taken], "_")
 
 
 def source_totals_of(groups: list[SourceGroup]) -> list[SourceTotal]:
-    """Return the total, then each group if there are several, then each kind that is neither of those.
+    """Return the total of all sources, then each group if there are several, then each kind that is neither of those.
 
     With one group, the total bears that group's name.
     """
@@ -40,17 +43,17 @@ def source_totals_of(groups: list[SourceGroup]) -> list[SourceTotal]:
     if len(groups) == 1:
         return [SourceTotal(*groups[0], (0,), "")]
     names, overall = [group.name for group in groups], next(iter(kinds)) if len(kinds) == 1 else "mixed"
-    views = [SourceTotal(unused_name("all sources", names), overall, tuple(range(len(groups))), "")]
+    totals = [SourceTotal(unused_name("all sources", names), overall, tuple(range(len(groups))), "")]
     for n, (name, kind) in enumerate(groups):
         unique = name if names.count(name) == 1 else unused_name(f"{name} ({kind})", names)
-        views.append(SourceTotal(unique, kind, (n,), _slug(unique, views)))
+        totals.append(SourceTotal(unique, kind, (n,), _slug(unique, totals)))
     for kind, members in kinds.items():
         if 1 < len(members) < len(groups):
             name = unused_name(f"all {kind}", names)
-            views.append(SourceTotal(name, kind, members, _slug(name, views)))
-    return views
+            totals.append(SourceTotal(name, kind, members, _slug(name, totals)))
+    return totals
 
 
-def by_source_total(energy: np.ndarray, views: list[SourceTotal]) -> np.ndarray:
-    """Turn energy by [receiver, group, period] into energy by [receiver, view, period]."""
-    return np.stack([energy[:, list(view.groups)].sum(axis=1) for view in views], axis=1)
+def by_source_total(energy: np.ndarray, totals: list[SourceTotal]) -> np.ndarray:
+    """Turn energy by [receiver, group, period] into energy by [receiver, source total, period]."""
+    return np.stack([energy[:, list(total.groups)].sum(axis=1) for total in totals], axis=1)

@@ -1,15 +1,19 @@
 """The layers of results.gpkg that show what the levels were computed from."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
 
 from engine.bands import OCTAVES_A_WEIGHT_DB, decibels
 from gis_io.geometry import POLYGONS, as_points, parts_of_dimension
-from gis_io.vector.geopackage import GeoPackage
+from gis_io.vector.geopackage import GeoPackage, as_ids, as_text
+from gis_io.vector.problem_layer import write_problems
 from noisemap.inputs.study import Districts, Study
-from noisemap.outputs.receiver_layers import as_ids, as_text
+from noisemap.outputs.base import Output
 from noisemap.receivers.blocks import BlockGrid
+from noisemap.weather.climate import Climate
 
 
 def _lines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -49,14 +53,16 @@ def _write_barriers(study: Study, package: GeoPackage) -> None:
 def _write_other_buildings(blocks: BlockGrid, package: GeoPackage) -> None:
     """Write the buildings that screen and reflect, but have no facade receivers."""
     facades = blocks.study.project.receivers.facades
-    for records in () if facades and blocks.study.area is None else blocks.study.buildings.by_cell():
+    if facades and blocks.study.area is None:
+        return
+    for records in blocks.study.buildings.by_cell():
         if (others := records[~(blocks.in_area(records["place"]) & facades)]).size:
             table = pd.DataFrame({"building": as_ids(others["id"]), "height": others["height"]})
             package.append("other_buildings", table, others["footprint"], "MultiPolygon")
 
 
 def _write_districts(districts: Districts, area: shapely.Geometry | None, package: GeoPackage) -> None:
-    """Write each district as it was counted: in one piece, and without the smaller ones that overlap it."""
+    """Write each district as it was counted: as one feature, and without the smaller ones that overlap it."""
     polygons = districts.polygons.copy()
     rank = np.argsort(np.argsort(-shapely.area(polygons), kind="stable"))
     for large, small in shapely.STRtree(districts.polygons).query(districts.polygons, "intersects").T:
@@ -70,11 +76,16 @@ def _write_districts(districts: Districts, area: shapely.Geometry | None, packag
     package.append("districts", table, shapes, "MultiPolygon")
 
 
-def write_scene(blocks: BlockGrid, package: GeoPackage) -> None:
-    """Write the sources with their power, the barriers with their tops, the other buildings and the districts."""
-    study = blocks.study
-    _write_sources(study, package)
-    _write_barriers(study, package)
-    _write_other_buildings(blocks, package)
-    if study.districts and study.districts.names:
-        _write_districts(study.districts, study.area, package)
+class InputLayers(Output):
+    """Writes the sources, the barriers, the other buildings, the districts and the input's problems."""
+
+    def finish(self, climate: Climate) -> dict[str, Any]:
+        """Write the layers."""
+        study, package = self.context.study, self.context.package
+        _write_sources(study, package)
+        _write_barriers(study, package)
+        _write_other_buildings(self.context.blocks, package)
+        if study.districts and study.districts.names:
+            _write_districts(study.districts, study.area, package)
+        write_problems(study.problems, package)
+        return {}

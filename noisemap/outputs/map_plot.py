@@ -22,6 +22,9 @@ from gis_io.geometry import rings_of
 from gis_io.vector.geopackage import Contents, reading
 from noisemap.inputs.study import Study
 from noisemap.outputs import palette
+from noisemap.outputs.base import Output
+from noisemap.outputs.metadata import engine_name
+from noisemap.weather.climate import Climate
 
 _MOST_PIXELS = 1400
 _MOST_FEATURES = 60_000  # beyond this they would be smaller than a pixel
@@ -79,7 +82,9 @@ def frame(axes: Axes, bounds: Bounds) -> None:
 
 def _draw_scene(axes: Axes, contents: Contents) -> None:
     def read(layer: str) -> np.ndarray:
-        return contents.features(layer, [], _MOST_FEATURES * (contents.count(layer) <= _MOST_FEATURES))[0]
+        if contents.count(layer) > _MOST_FEATURES:
+            return np.empty(0, object)
+        return contents.features(layer, [], _MOST_FEATURES)[0]
 
     footprints = np.concatenate([read("buildings"), read("other_buildings")])
     draw_footprints(axes, footprints, facecolor=palette.BUILDING, edgecolor="#333333", linewidth=0.25)
@@ -120,7 +125,7 @@ def _draw_legend(figure: Figure, left: float, middle: float) -> None:
     figure.text(left, bottom + (len(palette.COLOURS) + 0.5) * pitch, "Lden, dB(A)", size=10, transform=inches)
 
 
-def write_picture(folder: Path, subtitle: str, band_edges: str, small_print: str = "") -> None:
+def _write_picture(folder: Path, subtitle: str, band_edges: str, small_print: str) -> None:
     """Draw the Lden raster or, without one, the receivers."""
     ramp = ListedColormap(palette.COLOURS).with_extremes(bad=(1, 1, 1, 0))
     colours: dict[str, Any] = {"cmap": ramp, "norm": BoundaryNorm([-1e9, *palette.edges_db(band_edges), 1e9], ramp.N)}
@@ -138,12 +143,14 @@ def write_picture(folder: Path, subtitle: str, band_edges: str, small_print: str
     width, height = 8 * size / size.max()
     if gridded:
         pixels = np.maximum(np.round(figure.dpi * np.array([width, height])), 1).astype(int)
-        bands = np.searchsorted(palette.edges_db(band_edges), smooth := _resized(values, *pixels), "right")
+        smooth = _resized(values, *pixels)
+        bands = np.searchsorted(palette.edges_db(band_edges), smooth, "right")
         picture = ramp(np.ma.masked_array(bands, np.isnan(smooth)), bytes=True)
         extent = (bounds[0], bounds[2], bounds[1], bounds[3])
         axes.imshow(picture, extent=extent, interpolation="nearest")
     frame(axes, bounds)
 
+    # The page is laid out in inches, with the legend to the right of the map and the small print below it.
     room = np.array([max(width, 4), max(height, 3.2)])
     lines = textwrap.wrap(small_print, round(17 * (room[0] + 1)))
     foot = 0.4 + 0.14 * len(lines)
@@ -171,3 +178,15 @@ def _resized(values: np.ndarray, width: int, height: int) -> np.ndarray:
         )
     )
     return sums / np.where(nearest > 0, weights, np.nan)
+
+
+class MapPicture(Output):
+    """Draws map.png."""
+
+    def finish(self, climate: Climate) -> dict[str, Any]:
+        """Draw the map, with any note on the weather and the project's credit below it."""
+        project, crs = self.context.project, self.context.study.crs
+        subtitle = f"Lden at {project.receivers.height:g} m, {engine_name(project.engine)}. {crs.name}"
+        small_print = f"{climate.facts.get('note', '')} {project.credit or ''}".strip()
+        _write_picture(self.context.folder, subtitle, project.exposure.band_edges, small_print)
+        return {}

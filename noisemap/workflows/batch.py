@@ -1,4 +1,4 @@
-"""Running a batch, and summing it up in one table."""
+"""A batch: projects and their scenarios are run one after another, and summed up in one table."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,18 @@ from noisemap.workflows.compare import FILES, compare
 from noisemap.workflows.run import run
 
 BASE = "base"
+#: No run gets these folders: the batch itself uses the first, and Windows forbids the others.
 _RESERVED = {"attenuation", "con", "prn", "aux", "nul"}
+
+DONE, BAD_INPUT, FAILED = "done", "bad input", "failed"
+
+#: The cumulative counts of the summary: (quantity, indicator, from this level up).
+_COUNTS = [
+    *(("people", "lden", level) for level in (55, 65, 75)),
+    *(("people", "lnight", level) for level in (50, 60)),
+    *(("area_km2", "lden", level) for level in (55, 65, 75)),
+]
+_COUNT_NAMES = [f"{quantity}_{indicator}_{level}" for quantity, indicator, level in _COUNTS]
 
 
 class BatchEntry(NamedTuple):
@@ -39,7 +50,8 @@ def _read_scenarios(path: Path) -> tuple[Path, dict[str, Any]]:
         return path, {}  # its own run will report why, without stopping the others
     if "scenarios" not in tables and "project" not in tables:
         return path, {}
-    for key in tables.keys() - {"project", "scenarios"}:
+    if unknown := [key for key in tables if key not in ("project", "scenarios")]:
+        key = unknown[0]
         raise InputError(
             f"{path}: unknown key '{key}'.{did_you_mean(key, ['project', 'scenarios'])} Changes go under "
             "[scenarios.NAME]."
@@ -57,38 +69,36 @@ def _read_scenarios(path: Path) -> tuple[Path, dict[str, Any]]:
 
 
 def _named(projects: Iterable[ProjectLike]) -> list[tuple[str, ProjectLike]]:
-    """Name each project after its file or, where that says nothing, its folder."""
+    """Name each project after its file or, where several files have the same name, its folder."""
     listed = list(projects)
     stems = [
         f"project {n}" if isinstance(project, Project) else Path(project).stem for n, project in enumerate(listed, 1)
     ]
-    return [
-        (
-            Path(project).absolute().parent.name
-            if not isinstance(project, Project) and stems.count(stem) > 1
-            else stem,
-            project,
-        )
-        for stem, project in zip(stems, listed, strict=True)
-    ]
+    named = []
+    for stem, project in zip(stems, listed, strict=True):
+        if isinstance(project, Project) or stems.count(stem) == 1:
+            named.append((stem, project))
+        else:
+            named.append((Path(project).absolute().parent.name, project))
+    return named
 
 
-def jobs_of(
+def _entries(
     projects: ProjectLike | Iterable[ProjectLike] | Mapping[str, ProjectLike],
     scenarios: Mapping[str, Mapping[str, Any]] | None,
 ) -> list[BatchEntry]:
     """Return the runs in order, each base before its scenarios, with a folder name that is safe and its own."""
     projects = [projects] if isinstance(projects, Project | str | Path) else projects
     named = list(projects.items()) if isinstance(projects, Mapping) else _named(projects)
-    jobs: list[BatchEntry] = []
+    entries: list[BatchEntry] = []
 
     def add(name: str, project: ProjectLike, overrides: Mapping[str, Any], base: str | None) -> str:
         stem = folder = re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "run"
-        taken, number = _RESERVED | {job.folder.casefold() for job in jobs}, 1
+        taken, number = _RESERVED | {entry.folder.casefold() for entry in entries}, 1
         while folder.casefold() in taken:
             number += 1
             folder = f"{stem}_{number}"
-        jobs.append(BatchEntry(name, folder, project, overrides, base))
+        entries.append(BatchEntry(name, folder, project, overrides, base))
         return folder
 
     for name, project in named:
@@ -97,18 +107,7 @@ def jobs_of(
         base = add(prefix + BASE if changes else str(name), project, {}, None)
         for scenario, overrides in changes.items():
             add(f"{prefix}{scenario}", project, overrides, base)
-    return jobs
-
-
-DONE, BAD_INPUT, FAILED = "done", "bad input", "failed"
-
-#: The cumulative counts of the summary: (quantity, indicator, from this level up).
-_COUNTS = [
-    *(("people", "lden", level) for level in (55, 65, 75)),
-    *(("people", "lnight", level) for level in (50, 60)),
-    *(("area_km2", "lden", level) for level in (55, 65, 75)),
-]
-_COUNT_NAMES = [f"{quantity}_{indicator}_{level}" for quantity, indicator, level in _COUNTS]
+    return entries
 
 
 def _figures(result: Result) -> dict[str, Any]:
@@ -126,20 +125,25 @@ def _figures(result: Result) -> dict[str, Any]:
     }
 
 
-def _run_job(
-    job: BatchEntry, out: Path, rows: Mapping[str, dict[str, Any]], overrides: Mapping[str, Any] | None, **options: Any
+def _run_entry(
+    entry: BatchEntry,
+    out: Path,
+    rows: Mapping[str, dict[str, Any]],
+    overrides: Mapping[str, Any] | None,
+    **options: Any,
 ) -> dict[str, Any]:
-    """Return a job's row of the summary. Whatever goes wrong in it goes no further."""
-    row: dict[str, Any] = {"name": job.name, "status": DONE, "folder": job.folder, "message": ""}
+    """Return a run's row of the summary. Whatever goes wrong in it goes no further."""
+    row: dict[str, Any] = {"name": entry.name, "status": DONE, "folder": entry.folder, "message": ""}
     try:
-        for name in FILES if job.base else ():
-            (out / job.folder / name).unlink(missing_ok=True)  # they compare earlier runs
-        result = run(job.project, out / job.folder, overrides={**(overrides or {}), **job.overrides}, **options)
+        if entry.base:
+            for name in FILES:
+                (out / entry.folder / name).unlink(missing_ok=True)  # they compare earlier runs
+        result = run(entry.project, out / entry.folder, overrides={**(overrides or {}), **entry.overrides}, **options)
         row |= _figures(result)
-        if job.base and rows[job.base]["status"] == DONE:
-            row["message"] = " ".join(compare(out / job.base, result, result.folder).warnings)
-            row |= {f"{name}_change": row[name] - rows[job.base][name] for name in _COUNT_NAMES}
-        elif job.base:
+        if entry.base and rows[entry.base]["status"] == DONE:
+            row["message"] = " ".join(compare(out / entry.base, result, result.folder).warnings)
+            row |= {f"{name}_change": row[name] - rows[entry.base][name] for name in _COUNT_NAMES}
+        elif entry.base:
             row["message"] = "It is not compared, since its base failed."
     except InputError as error:
         row |= {"status": BAD_INPUT, "message": str(error)}
@@ -163,16 +167,18 @@ def batch(
     `scenarios` gives the overrides of each scenario by its name. A run that fails gets its `status` and `message` in
     the summary, and the others go on.
     """
-    jobs = jobs_of(projects, scenarios)
+    entries = _entries(projects, scenarios)
     rows: dict[str, dict[str, Any]] = {}
-    varied = {job.base for job in jobs}
+    varied = {entry.base for entry in entries}
     with output_folder(Path(out)) as folder:
-        for number, job in enumerate(jobs, 1):
+        for number, entry in enumerate(entries, 1):
             if progress:
-                progress({"event": "job", "name": job.name, "message": f"Run {number} of {len(jobs)}: {job.name}"})
-            attenuation = folder.path / "attenuation" if job.base or job.folder in varied else None
+                progress(
+                    {"event": "job", "name": entry.name, "message": f"Run {number} of {len(entries)}: {entry.name}"}
+                )
+            attenuation = folder.path / "attenuation" if entry.base or entry.folder in varied else None
             options = {"workers": workers, "scheduler": scheduler, "progress": progress, "attenuation": attenuation}
-            rows[job.folder] = _run_job(job, folder.path, rows, overrides, **options)
+            rows[entry.folder] = _run_entry(entry, folder.path, rows, overrides, **options)
         summary = pd.DataFrame(list(rows.values()) or {"name": [], "status": [], "folder": [], "message": []})
         summary["message"] = summary.pop("message")
         write_csv(folder.staging / "summary.csv", summary)

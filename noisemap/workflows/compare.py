@@ -25,7 +25,7 @@ FILES = (TABLE, "receivers_change.csv", *(f"{name}_difference.tif" for name in I
 
 @dataclass(frozen=True)
 class Comparison:
-    """Changes are the second run less the first, so a negative level is an improvement."""
+    """Changes are the second run minus the first, so a negative level is an improvement."""
 
     folder: Path
     exposure: pd.DataFrame
@@ -43,22 +43,15 @@ def _difference(before: Path, after: Path, target: Path, label: str) -> None:
             or np.abs(shift - shift.round()).max() > 1e-3
         ):
             raise InputError("the two grids do not line up. Give both runs the same crs, receivers.area and grid_step")
-        cells, (right, down) = (
-            Cells(first.bounds.left, first.bounds.top, step, range(first.width), range(first.height)),
-            shift.round(),
-        )
+        cells, (right, down) = Cells.of_raster(first), shift.round()
+        overhangs = bool(shift.any()) or first.shape != second.shape
         with geotiff(target, cells, CRS.from_wkt(first.crs.to_wkt()), f"Change in {label}", "dB") as output:
-            for row in range(0, first.height, _WINDOW):
-                for column in range(0, first.width, _WINDOW):
-                    part = cells.part(range(column, column + _WINDOW), range(row, row + _WINDOW))
-                    old = first.read(1, window=Window(column, row, *part.shape[::-1]))
-                    if np.isfinite(old).any():
-                        moved = Window(column + right, row + down, *part.shape[::-1])
-                        output.write(
-                            part,
-                            second.read(1, window=moved, boundless=bool(shift.any()) or first.shape != second.shape)
-                            - old,
-                        )
+            for part in cells.windows(_WINDOW):
+                column, row, (height, width) = part.columns.start, part.rows.start, part.shape
+                old = first.read(1, window=Window(column, row, width, height))
+                if np.isfinite(old).any():
+                    new = second.read(1, window=Window(column + right, row + down, width, height), boundless=overhangs)
+                    output.write(part, new - old)
 
 
 def _side_by_side(labels: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -264,7 +264,7 @@ function resize() {
 }
 
 function listen() {
-  const fingers = new Map(), spot = (event) => {
+  const fingers = new Map(), positionOf = (event) => {
     const { left, top } = canvas.getBoundingClientRect();
     return { x: event.clientX - left, y: event.clientY - top };
   };
@@ -274,11 +274,11 @@ function listen() {
   };
   canvas.onpointerdown = (event) => {
     canvas.setPointerCapture(event.pointerId);
-    fingers.set(event.pointerId, pointer = spot(event));
+    fingers.set(event.pointerId, pointer = positionOf(event));
     readOut();
   };
   canvas.onpointermove = (event) => {
-    pointer = spot(event);
+    pointer = positionOf(event);
     if (!fingers.has(event.pointerId)) return readOut();
     const before = grip();
     fingers.set(event.pointerId, pointer);
@@ -286,10 +286,10 @@ function listen() {
   };
   canvas.onpointerup = canvas.onpointercancel = (event) => fingers.delete(event.pointerId);
   canvas.onpointerleave = (event) => { if (event.pointerType === "mouse") { pointer = null; readOut(); } };
-  canvas.ondblclick = (event) => move(spot(event), spot(event), 2);
+  canvas.ondblclick = (event) => move(positionOf(event), positionOf(event), 2);
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
-    move(spot(event), spot(event), 2 ** (-event.deltaY * (event.deltaMode ? 30 : 1) / 300));
+    move(positionOf(event), positionOf(event), 2 ** (-event.deltaY * (event.deltaMode ? 30 : 1) / 300));
   }, { passive: false });
 
   const zoom = (factor) => () => move(middle(), middle(), factor);

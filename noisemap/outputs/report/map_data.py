@@ -51,7 +51,7 @@ def _coded(levels_db: np.ndarray, band_edges: str) -> np.ndarray:
     return np.nan_to_num(steps.clip(_NO_LEVEL + 1, -1 - _NO_LEVEL), nan=_NO_LEVEL).astype(np.int16)
 
 
-def _filled_tiles(raster: rasterio.DatasetReader) -> list[tuple[int, int]]:
+def _stored_tiles(raster: rasterio.DatasetReader) -> list[tuple[int, int]]:
     """Return the row and column of every tile that holds a level. A sparse GeoTIFF leaves the others out."""
     sparse = raster.block_shapes[0] == (_TILE, _TILE)
     return [
@@ -75,7 +75,7 @@ def _grid(folder: Path, slug: str, most_cells: int, band_edges: str) -> dict[str
     if not all(path.is_file() for path in paths):
         return None
     with rasterio.open(folder / raster_name("lden", slug)) as raster:
-        tiles, bounds, step = _filled_tiles(raster), tuple(raster.bounds), raster.res[0]
+        tiles, bounds, step = _stored_tiles(raster), tuple(raster.bounds), raster.res[0]
         side, factor = min(_TILE, 1 << (max(raster.shape) - 1).bit_length()), 1
     while len(tiles) * side**2 > most_cells and side > 1:
         side, factor = side // 2, factor * 2

@@ -5,7 +5,7 @@ from typing import Any
 
 from gis_io.vector.geopackage import Contents
 from noisemap.exposure.bands import TOP_DB, Bands
-from noisemap.exposure.tables import QUANTITIES
+from noisemap.exposure.counts import QUANTITIES
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.outputs import palette
 from noisemap.outputs.compliance import CUMULATIVE_DB, REPORTED_FROM_DB

@@ -13,7 +13,7 @@ from noisemap.exposure.bands import LOWEST_DB
 from noisemap.outputs.compliance import REPORTED_FROM_DB
 from noisemap.outputs.result import Result
 from noisemap.workflows.reportnet import options, template
-from noisemap.workflows.reportnet.results import Run
+from noisemap.workflows.reportnet.results import StoredRun
 from noisemap.workflows.reportnet.submission import Submission
 
 
@@ -37,7 +37,7 @@ def _folder_of(results: Result | str | Path) -> Path:
     return default_output(path)
 
 
-def _target(out: str | Path | None, run: Run, dataset: template.Dataset) -> Path:
+def _target(out: str | Path | None, run: StoredRun, dataset: template.Dataset) -> Path:
     """Return the file to write. Nothing but an earlier export is replaced."""
     path = Path(out or run.folder)
     if path.is_dir() or not path.suffix:
@@ -86,7 +86,7 @@ def export_reportnet(
     `agglomerations` gives each identifier's districts, or none for the whole map. The other arguments are the options
     of `noisemap export-reportnet`. Raises `InputError`, and then leaves any earlier file as it was.
     """
-    run, notes = Run(_folder_of(results)), options.Notes()
+    run, notes = StoredRun(_folder_of(results)), options.Notes()
     options.check_run(run, force, notes)
     groups = options.major_groups(run, [major] if isinstance(major, str) else major)
     chosen = options.dataset_of(run, dataset, groups, notes)

@@ -9,7 +9,7 @@ from gis_io.errors import InputError, did_you_mean
 from noisemap.exposure.source_totals import SourceTotal
 from noisemap.outputs.compliance import departures
 from noisemap.workflows.reportnet import template
-from noisemap.workflows.reportnet.results import Run
+from noisemap.workflows.reportnet.results import StoredRun
 
 #: The districts of each agglomeration, by its identifier. None stands for the whole map.
 Agglomerations = dict[str | None, list[str] | None]
@@ -36,7 +36,7 @@ def _unknown(option: str, name: str, noun: str, known: Sequence[str]) -> InputEr
     )
 
 
-def check_run(run: Run, force: bool, notes: Notes) -> None:
+def check_run(run: StoredRun, force: bool, notes: Notes) -> None:
     """Refuse results that cannot be reported, and warn of those that are incomplete."""
     if run.crs.is_engineering:
         raise InputError(
@@ -60,24 +60,24 @@ def check_run(run: Run, force: bool, notes: Notes) -> None:
     notes.warnings += [doubt for doubt, applies in doubts.items() if applies]
 
 
-def _in_europe(run: Run) -> bool:
+def _in_europe(run: StoredRun) -> bool:
     longitude, latitude = Transformer.from_crs(run.crs, "EPSG:4326", always_xy=True).transform(*run.corner)
     area = CRS.from_user_input(template.CRS).area_of_use
     return area is None or (area.west <= longitude <= area.east and area.south <= latitude <= area.north)
 
 
-def major_groups(run: Run, names: Sequence[str]) -> list[SourceTotal]:
+def major_groups(run: StoredRun, names: Sequence[str]) -> list[SourceTotal]:
     """Return the groups that some names stand for."""
-    views = {view.name: view for view in run.views if view.kind in ("road", "railway")}
+    totals = {total.name: total for total in run.source_totals if total.kind in ("road", "railway")}
     for name in names:
-        if name not in views:
-            if not views:
+        if name not in totals:
+            if not totals:
                 raise InputError("--major: the run has no roads and no railways.")
-            raise _unknown("--major", name, "road or railway group", list(views))
-    return [group for group in run.groups if any(group.groups[0] in views[name].groups for name in names)]
+            raise _unknown("--major", name, "road or railway group", list(totals))
+    return [group for group in run.groups if any(group.groups[0] in totals[name].groups for name in names)]
 
 
-def dataset_of(run: Run, name: str | None, major: list[SourceTotal], notes: Notes) -> template.Dataset:
+def dataset_of(run: StoredRun, name: str | None, major: list[SourceTotal], notes: Notes) -> template.Dataset:
     """Return the file to write. By default it is the first that the sources can fill."""
     if name is None:
         kinds = {None, *(group.kind for group in major or run.groups)}
@@ -88,7 +88,7 @@ def dataset_of(run: Run, name: str | None, major: list[SourceTotal], notes: Note
     return template.DATASETS[name]
 
 
-def major_of_kind(run: Run, kind: str, major: list[SourceTotal], notes: Notes) -> list[SourceTotal]:
+def major_of_kind(run: StoredRun, kind: str, major: list[SourceTotal], notes: Notes) -> list[SourceTotal]:
     """Return the major roads or railways. By default they are all there are."""
     if not (every := [group for group in run.groups if group.kind == kind]):
         raise InputError(f'{run.folder}: no source has kind = "{kind}". Choose another file with --dataset.')
@@ -98,7 +98,7 @@ def major_of_kind(run: Run, kind: str, major: list[SourceTotal], notes: Notes) -
     return every
 
 
-def agglomerations_of(run: Run, given: Mapping[str, Sequence[str]], notes: Notes) -> Agglomerations:
+def agglomerations_of(run: StoredRun, given: Mapping[str, Sequence[str]], notes: Notes) -> Agglomerations:
     """Return the agglomerations. A name that is no district may be several, separated by commas."""
     found: Agglomerations = {}
     taken: set[str] = set()
@@ -119,14 +119,14 @@ def agglomerations_of(run: Run, given: Mapping[str, Sequence[str]], notes: Notes
     return found
 
 
-def check_coverage(run: Run, agglomerations: Agglomerations, notes: Notes) -> None:
+def check_coverage(run: StoredRun, agglomerations: Agglomerations, notes: Notes) -> None:
     """Warn of an agglomeration that is only partly mapped."""
     for name in (name for names in agglomerations.values() for name in names or ()):
         if (share := run.mapped_share[name]) < 0.995:
             notes.warnings.append(f"Only {share:.0%} of '{name}' is in receivers.area, and the rest is not counted.")
 
 
-def dates_of(run: Run, reporting_round: int | None, year: int | None, notes: Notes) -> tuple[int, int]:
+def dates_of(run: StoredRun, reporting_round: int | None, year: int | None, notes: Notes) -> tuple[int, int]:
     """Return the round, by default the one nearest to the run, and the year mapped, by default the one before."""
     if reporting_round is None:
         rounds = round(((year + 1 if year else int(run.record["finished"][:4])) - _FIRST_ROUND) / _ROUND_YEARS)
@@ -142,7 +142,7 @@ def dates_of(run: Run, reporting_round: int | None, year: int | None, notes: Not
     return reporting_round, year
 
 
-def level_of(run: Run, level: str | None, unit: str | None, major: bool, notes: Notes) -> str:
+def level_of(run: StoredRun, level: str | None, unit: str | None, major: bool, notes: Notes) -> str:
     """Return the level of the territorial units. At `country` the counts are not split."""
     levels = {name.casefold(): name for name in template.LEVELS}
     if level is not None and level.casefold() not in levels:

@@ -11,33 +11,36 @@ from pyproj import CRS
 
 from gis_io.errors import InputError
 from gis_io.vector.geopackage import geometries_of, reading
+from noisemap.exposure.counts import QUANTITIES
 from noisemap.exposure.source_totals import SourceTotal
-from noisemap.exposure.tables import QUANTITIES
 from noisemap.inputs.study import Districts
 from noisemap.outputs.metadata import read_record
 
 _POLYGONS_AT_A_TIME = 5000
 
 
-class Run:
+class StoredRun:
     """The results in a folder."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.package, self.record = folder, folder / "results.gpkg", read_record(folder)
         self.settings: dict[str, Any] = self.record["settings"]
         self.crs = CRS.from_user_input(self.record["crs"])
-        self.views = [SourceTotal(**source | {"groups": tuple(source["groups"])}) for source in self.record["sources"]]
-        self.groups = [view for view in self.views if len(view.groups) == 1]
+        self.source_totals = [
+            SourceTotal(**entry | {"groups": tuple(entry["groups"])}) for entry in self.record["sources"]
+        ]
+        self.groups = [total for total in self.source_totals if len(total.groups) == 1]
         with reading(self.package) as contents:
-            districts, totals = contents.rows("districts"), contents.rows("exposure")
-            self.has_grid, self.has_buildings = "contours" in contents.layers, contents.count("buildings") > 0
+            districts, exposure = contents.rows("districts"), contents.rows("exposure")
+            self.has_grid = "contours" in contents.layers
+            #: A point in or near the map.
             self.corner = contents.query("SELECT avg(min_x), avg(min_y) FROM gpkg_contents").fetchone()
             self.rules = [rule for (rule,) in contents.query("SELECT DISTINCT rule FROM buildings WHERE people > 0")]
         self.mapped_share = {row["district"]: row["mapped_share"] or 0.0 for row in districts}
         shapes = geometries_of(row["geom"] for row in districts)
         self.districts = Districts(shapes, np.arange(len(shapes)), list(self.mapped_share)) if districts else None
         #: The quantities that the run knows. The others are left empty in the export, since 0 would be a claim.
-        self.known = {quantity for quantity in QUANTITIES if any(row[quantity] for row in totals)}
+        self.known = {quantity for quantity in QUANTITIES if any(row[quantity] for row in exposure)}
         if "people" in self.known and self.settings["exposure"]["quiet_facades"]:
             self.known.add("people_with_quiet_facade")
         if self.known & {"schools", "hospitals"}:
@@ -51,8 +54,8 @@ class Run:
     def source(self, groups: list[SourceTotal]) -> "ReportedSource | None":
         """Return the results of some groups together, if the run has that sum."""
         wanted = {number for group in groups for number in group.groups}
-        view = next((view for view in self.views if set(view.groups) == wanted), None)
-        return view and ReportedSource(self.package, view.name if view.slug else None)
+        total = next((total for total in self.source_totals if set(total.groups) == wanted), None)
+        return total and ReportedSource(self.package, total.name if total.slug else None)
 
 
 class ReportedSource(NamedTuple):

@@ -1,10 +1,9 @@
-"""Filling in one file."""
+"""One file for Reportnet: which sources and territorial units go into which of its tables and layers."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,100 +13,13 @@ from pyproj import CRS
 from gis_io.crs import Reprojection
 from gis_io.raster.isobands import valid_parts
 from gis_io.vector.geopackage import GeoPackage
-from noisemap.exposure.bands import Bands
 from noisemap.exposure.source_totals import SourceTotal
-from noisemap.exposure.tables import QUANTITIES
-from noisemap.outputs.compliance import CUMULATIVE_DB, rounded
-from noisemap.outputs.metadata import engine_name
 from noisemap.workflows.reportnet import template
+from noisemap.workflows.reportnet.descriptions import method, receiver_points
+from noisemap.workflows.reportnet.exposure_rows import Row, band_rows, cumulative_rows
 from noisemap.workflows.reportnet.options import Agglomerations, Notes, listing
 from noisemap.workflows.reportnet.recombine import added_up
-from noisemap.workflows.reportnet.results import ReportedSource, Run
-from noisemap.workflows.reportnet.template import CUMULATIVE_CODE, band_code
-
-Row = dict[str, Any]
-_COLUMNS = {
-    "people": "exposedPeople",
-    "dwellings": "exposedDwellings",
-    "hospitals": "exposedHospitals",
-    "schools": "exposedSchools",
-}
-
-
-def _whole(totals: Row, quantities: set[str]) -> Row:
-    return {column: rounded(totals[quantity]) for quantity, column in _COLUMNS.items() if quantity in quantities}
-
-
-def band_rows(counts: pd.DataFrame, counted: pd.Series, lowest_db: dict[str, int], known: set[str]) -> Iterator[Row]:
-    """Yield the people in each band, of the rows of `counts` that are `counted`."""
-    quiet = "people_with_quiet_facade" in known and counts["people_with_quiet_facade"].notna().all()
-    amounts = counts[list(QUANTITIES)].mul(counted, axis=0)
-    bands = amounts.groupby([counts["indicator"], counts["low_db"]]).sum().to_dict("index")
-    for (indicator, low), totals in bands.items():
-        if low >= lowest_db[indicator]:
-            row = {"noiseLevel": band_code(indicator, low)}
-            yield row | {"exposureType": "mostExposedFacade", **_whole(totals, known - {"dwellings"})}
-            if quiet:
-                yield row | {
-                    "exposureType": "withQuietFacade",
-                    "exposedPeople": rounded(totals["people_with_quiet_facade"]),
-                }
-
-
-def cumulative_rows(counts: pd.DataFrame, known: set[str]) -> Iterator[Row]:
-    """Yield the people, dwellings and area from each of Annex VI's levels up."""
-    for low in CUMULATIVE_DB:
-        totals = counts[(counts["indicator"] == "lden") & (counts["low_db"] >= low)][list(QUANTITIES)].sum().to_dict()
-        yield {
-            "exposureType": "mostExposedFacadeIncludingAgglomeration",
-            "noiseLevel": CUMULATIVE_CODE.format(low),
-            "exposedArea": round(totals["area_km2"], 6) if "area_km2" in known else None,
-            **_whole(totals, known),
-        }
-
-
-_RULES = {
-    "most_exposed": "all at the most exposed facade",
-    "facade_length": "by length of facade",
-    "median": "equally over the receivers above the building's median level",
-}
-_SPACINGS = {"regular": "at regular intervals of at most 5 m", "fixed": "every 5 m from the start of each facade"}
-
-
-def method(run: Run) -> str:
-    """Return computationAndMeasurementMethod."""
-    settings, record = run.settings, run.record
-    propagation, receivers, name = settings["propagation"], settings["receivers"], engine_name(settings["engine"])
-    lawful = settings["engine"] == "cnossos"
-    parts = [
-        f"{name}, Annex II of Directive 2002/49/EC" if lawful else f"NOT the method of Annex II, but {name}",
-        f"Computed with noisemap {record['versions']['noisemap']} on {record['finished'][:10]}",
-        settings["roads"] and f"Road emission tables of {settings['emission']['coefficients']}",
-        f"Reflections up to order {propagation['reflections']}, paths up to {propagation['max_distance']:g} m",
-        f"Receivers {receivers['height']:g} m above the ground",
-        run.has_grid and f"Grid of {receivers['grid_step']:g} m",
-        f"The band 55-59 is {Bands('lden', settings['exposure']['band_edges']).example}",
-    ]
-    return ". ".join(part for part in parts if part) + "."
-
-
-def receiver_points(run: Run) -> str | None:
-    """Return receiverPointsInDwelling: the cases of Annex II section 2.8 that the run used."""
-    if not run.rules:
-        return None
-    exposure = run.settings["exposure"]
-    cases = [
-        "per building where known (case 1A)",
-        exposure["census"] and "from census areas by building volume (case 1B)",
-        exposure["floor_space_per_person"]
-        and f"from {exposure['floor_space_per_person']:g} m2 of floor space each (case 2)",
-    ]
-    return (
-        f"Annex II section 2.8. Inhabitants: {', or else '.join(filter(None, cases))}. Receivers 0.1 m in front of "
-        f"the facades, {_SPACINGS[run.settings['receivers']['facade_spacing']]}. Inhabitants and dwellings are "
-        f"assigned {', or '.join(text for rule, text in _RULES.items() if rule in run.rules)}."
-    )
-
+from noisemap.workflows.reportnet.results import ReportedSource, StoredRun
 
 #: By kind of source: its name in noiseSource, and in the layers of contours.
 _KINDS = {"road": ("Road", "roads"), "railway": ("Railway", "railways"), "industry": ("Industry", "industry")}
@@ -117,7 +29,7 @@ _KINDS = {"road": ("Road", "roads"), "railway": ("Railway", "railways"), "indust
 class Submission:
     """Collects the tables' rows and the sources of the contours, and then writes them."""
 
-    run: Run
+    run: StoredRun
     dataset: template.Dataset
     agglomerations: Agglomerations
     level: str
@@ -220,4 +132,5 @@ class Submission:
             for indicator in self.lowest_db:
                 self._write_contours(package, name, indicator, conversion)
         for name, columns in self.dataset.tables.items():
+            package.declare_table(name, columns)
             package.append(name, template.typed(self.rows[name], columns))

@@ -13,9 +13,11 @@ LEVELS = ("LAU", "NUTS3", "NUTS2", "NUTS1", "country")
 #: The code of the rows that count everything from a level up. Samples of 2021 have "Lden{}" instead.
 CUMULATIVE_CODE = "LdenEqualHigher{}"
 
-_TEXT, _INTEGER, _REAL, _TIME = "string", "Int64", "Float64", "datetime64[ms, UTC]"
+_TEXT, _INTEGER, _REAL, _TIME = "TEXT", "INTEGER", "DOUBLE", "DATETIME"
+_DTYPES = {_TEXT: "string", _INTEGER: "Int64", _REAL: "Float64", _TIME: "datetime64[ms, UTC]"}
 _EIONET, _INSPIRE = "http://dd.eionet.europa.eu/vocabulary/noise/", "http://inspire.ec.europa.eu/codelist/"
 
+#: The SQL type of each column, by its name.
 Columns = dict[str, str]
 
 
@@ -105,7 +107,8 @@ DATASETS = {
 
 def typed(rows: Iterable[dict[str, Any]], columns: Columns) -> pd.DataFrame:
     """Return rows as a table with given columns, which are empty where a row says nothing."""
-    return pd.DataFrame(list(rows), columns=list(columns), dtype=object).astype(columns)
+    dtypes = {name: _DTYPES[sql_type] for name, sql_type in columns.items()}
+    return pd.DataFrame(list(rows), columns=list(columns), dtype=object).astype(dtypes)
 
 
 def band_code(indicator: str, low_db: float) -> str:
