@@ -56,7 +56,7 @@ class ReceiverLayers(Output):
         table = table.assign(height=points.heights if points else np.empty(0), **values)
         package.append("receivers", table, as_points(points.places if points else np.empty(0, complex)), "Point")
         if "buildings" not in package.layers:
-            block = Block((0, 0, 0, 0), None, np.zeros(0, study.buildings.kind), np.zeros(0, RECEIVER_POINT))
+            block = Block((0, 0, 0, 0), None, np.zeros(0, study.buildings.record_type), np.zeros(0, RECEIVER_POINT))
             empty = BlockResult(block, np.empty(0), dict.fromkeys(self._point_extras, np.empty(0)))
             self._write_buildings(empty, self._point_levels[:0])
         return {}
