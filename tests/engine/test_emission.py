@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from engine.air import absorption_db_per_m
-from engine.bands import OCTAVES_HZ, OCTAVES_NOMINAL_HZ
+from engine.bands import OCTAVES_NOMINAL_HZ
 from engine.emission.road import free_field_share, line_power
 from engine.emission.road_coefficients import CATEGORIES, coefficients
 from tests.helpers.shared import SHARED, needs_shared
@@ -54,9 +53,3 @@ def test_the_speed_of_an_absent_category_does_not_matter():
 def test_the_roads_own_reflection_is_half_the_power_at_low_frequency():
     assert free_field_share()[0] == pytest.approx(0.5, abs=1e-3)
     assert free_field_share()[16] == pytest.approx(1 / (1 + np.sin(1.848) / 1.848), abs=1e-3)
-
-
-def test_air_absorption_at_ten_degrees_and_seventy_per_cent():
-    """The figures that ISO/TR 17534-4 uses, in dB/km."""
-    expected = [0.12, 0.41, 1.04, 1.93, 3.66, 9.66, 32.77, 116.88]
-    np.testing.assert_allclose(1000 * absorption_db_per_m(OCTAVES_HZ, 10, 70), expected, atol=0.006)

@@ -71,7 +71,7 @@ def test_a_lattice_scene_has_finite_and_sensible_levels(engine, corners, road, b
     }
     levels = quick_lden(points, ground=layer(box(-20, -20, 20, 20), G=1.0), **built, **scene)
     in_the_open = quick_lden(points, **scene)
-    assert np.all((levels > in_the_open - 60) & (levels < in_the_open + 12))
+    assert np.all((levels > in_the_open - 60) & (levels < in_the_open + 12))  # regression bound
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)
@@ -158,6 +158,7 @@ def test_a_faint_group_of_sources_is_as_accurate_as_alone(engine, run):
     both = roads([(-500, 0), (500, 0)], [(-300, 90), (300, 140)]).assign(GROUP=["loud", "faint"])
     both.loc[1, faint.columns] = faint.iloc[0]
     together = run(project_at([(0, 20)], engine=engine, roads=both)).receivers.iloc[0]
+    # This is a regression bound.
     assert together.lden_faint == pytest.approx(quick_lden([(0, 20)], engine=engine, roads=faint)[0], abs=0.05)
     assert 10 ** (together.lden / 10) == pytest.approx(
         10 ** (together.lden_faint / 10) + 10 ** (together.lden_loud / 10)
@@ -176,4 +177,4 @@ def test_a_motorway_hidden_in_a_cutting_does_not_starve_the_lane_nearby(engine, 
     }
     points = [(x, 100) for x in range(-60, 61, 15)]
     exact = quick_lden(points, propagation={"accuracy": "exact"}, **scene)
-    np.testing.assert_allclose(quick_lden(points, **scene), exact, atol=0.3)
+    np.testing.assert_allclose(quick_lden(points, **scene), exact, atol=0.3)  # regression bound

@@ -42,7 +42,8 @@ def test_vector_functions_agree_with_numpy_and_scipy(scale):
         np.angle(w),
         (w / (1 - 1j * w.conj())).imag,
     ]
-    np.testing.assert_allclose(out[:6], expected, rtol=1e-5, atol=5e-6)
+    np.testing.assert_allclose(out[:6], expected, rtol=1e-5, atol=5e-6)  # regression bound
+    # This is a regression bound.
     np.testing.assert_allclose(out[6] + 1j * out[7], 1 + 1j * np.sqrt(np.pi) * w * wofz(w), rtol=1e-4)
 
 
@@ -68,4 +69,4 @@ def test_the_kernels_also_run_without_the_compiler():
     assert plain.returncode == 0, plain.stderr
     levels = np.array(plain.stdout.split(), float)
     np.testing.assert_allclose(levels[:-1], CASES[4]["expected"], atol=0.1)
-    assert levels[-1] == pytest.approx(float(compiled.stdout.split()[-1]), abs=0.05)
+    assert levels[-1] == pytest.approx(float(compiled.stdout.split()[-1]), abs=0.05)  # regression bound

@@ -60,7 +60,7 @@ def table(case, receiver, max_frequency=np.inf):
 
 
 class Target(NamedTuple):
-    """A solver's promise: within `tolerance_db` on the cases, for levels above `floor_db` and ranges from 10 m."""
+    """A solver's target: within `tolerance_db` on the cases, for levels above `floor_db` and ranges from 10 m."""
 
     label: str
     solver: str

@@ -77,5 +77,6 @@ def assert_silent(problems):
 
 
 def same(levels, within_db=1e-3):
+    """The default allows for rounding. A wider `within_db` is a regression bound, set from the measured difference."""
     assert np.isfinite(levels).all()
     return pytest.approx(levels, abs=within_db)

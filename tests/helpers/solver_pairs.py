@@ -52,7 +52,7 @@ class Pair(NamedTuple):
     scene: dict
     solver: str
     judge: str
-    #: For the approximate methods this bounds their known error; it is not a promise.
+    #: A regression bound, set from the difference that was measured. It is no claim about the solver's accuracy.
     tolerance_db: float
     #: What is done to the section for the judge.
     change: Callable = lambda scene: scene

@@ -1,14 +1,14 @@
 """Write the table of docs/conformity.md: `python -m tests.validation.conformity`."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from tests.helpers import ROOT
 from tests.helpers.cnossos_literal import CONDITIONS
 from tests.helpers.iso_cases import NUMBERS, iso_case, product_levels, published_paths
 
-PAGE = Path(__file__).parents[2] / "docs" / "conformity.md"
+PAGE = ROOT / "docs" / "conformity.md"
 HEADER = """\
 | Case | Scene | Paths | Homogeneous | Favourable | A-weighted total |
 | --- | --- | --- | --- | --- | --- |

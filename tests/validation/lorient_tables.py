@@ -59,7 +59,7 @@ def main():
             *(f"{found.abs().quantile(q):.2f}" for q in (0.5, 0.9)),
             largest,
         )
-    print_heading("CNOSSOS-EU Lden", "Receivers", "Harmonoise less CNOSSOS-EU: median", "10 %", "90 %")
+    print_heading("CNOSSOS-EU Lden", "Receivers", "Harmonoise minus CNOSSOS-EU: median", "10 %", "90 %")
     cnossos, harmonoise = (quick_levels(like_for_like(engine, 1))[:, -1] for engine in ("cnossos", "harmonoise"))
     for low, high in ((35, 45), (45, 55), (55, 65), (65, 90)):
         chosen = (harmonoise - cnossos)[(cnossos >= low) & (cnossos < high)]

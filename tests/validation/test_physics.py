@@ -1,4 +1,8 @@
-"""What physics guarantees, through the whole pipeline at the default settings."""
+"""What physics guarantees, through the whole pipeline at the default settings.
+
+The physics is exact, but a map samples its paths. So the tolerances of 0.01 dB and more are regression bounds: they
+were set from the sampling error that was measured.
+"""
 
 import numpy as np
 import pytest

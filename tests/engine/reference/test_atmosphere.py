@@ -1,3 +1,8 @@
+"""Wakes, sound speed fields, turbulence and linearised profiles.
+
+Unless a test derives its tolerance, that is a regression bound: it was set from the difference that was measured.
+"""
+
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid

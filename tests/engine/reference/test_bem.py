@@ -1,3 +1,8 @@
+"""The boundary element method.
+
+Unless a test derives its tolerance, that is a regression bound: it was set from the difference that was measured.
+"""
+
 import numpy as np
 import pytest
 from scipy.special import hankel1

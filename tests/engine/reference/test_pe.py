@@ -1,3 +1,8 @@
+"""The parabolic equations, against the BEM and against each other.
+
+Unless a test derives its tolerance, that is a regression bound: it was set from the difference that was measured.
+"""
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,3 +1,8 @@
+"""RAY, against the BEM.
+
+Unless a test derives its tolerance, that is a regression bound: it was set from the difference that was measured.
+"""
+
 import numpy as np
 import pytest
 

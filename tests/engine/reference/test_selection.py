@@ -1,3 +1,8 @@
+"""Which solver is chosen, and what it refuses or warns of.
+
+Unless a test derives its tolerance, that is a regression bound: it was set from the difference that was measured.
+"""
+
 import numpy as np
 import pytest
 

@@ -111,7 +111,7 @@ def test_alpha_takes_away_the_reflection(key, lden):
         return lden([(0, 50)], engine="cnossos", **{key: wall})[0]
 
     free = lden([(0, 50)], engine="cnossos")[0]
-    assert level(ALPHA=1) == pytest.approx(free, abs=0.05)
+    assert level(ALPHA=1) == pytest.approx(free, abs=0.05)  # regression bound
     assert free + 0.3 < level(ALPHA1000=1) < level() - 0.3
 
 
@@ -181,7 +181,7 @@ def test_groups_get_levels_of_their_own(run):
         [(0, 50)], roads={"path": both, "group": "east"}, sources=[{"path": machine(), "group": "mill"}]
     )
     found = run(project, overrides={"engine": "cnossos"}).receivers.iloc[0]
-    assert found["lden_west"] == pytest.approx(found["lden_east"], abs=0.1)
+    assert found["lden_west"] == pytest.approx(found["lden_east"], abs=0.1)  # regression bound
     parts = found[["lden_west", "lden_east", "lden_mill"]].to_numpy(float)
     assert 10 * np.log10((10 ** (parts / 10)).sum()) == pytest.approx(found["lden"], abs=0.01)
 

@@ -182,6 +182,7 @@ def test_a_bridge_of_several_features_with_a_ramp_stays_up(valley):
     )
     segments = pieces_of(roads=roads(*parts, BRIDGE=[1, 1, 1, 1, 0]), terrain=valley)
     on_deck = segments[~segments["draped"]]
+    # This is a regression bound.
     assert on_deck["z_a"] == pytest.approx(np.interp(on_deck["a"].real - EAST, [-200, 200], [120, 124]), abs=0.7)
     assert (segments["a"].real[segments["draped"]] <= EAST - 200).all()
 

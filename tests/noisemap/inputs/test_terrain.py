@@ -41,7 +41,7 @@ def holed(value, elevation=slope):
 def test_holes_are_filled_and_their_area_given(value, nodata, tmp_path):
     dem = write_dem(tmp_path / "dem.tif", holed(value), nodata=nodata)
     assert worst_error_m(dem) < 0.5
-    assert area_m2(findings(terrain=dem).warnings, "holes") == pytest.approx(100 * 40, rel=0.02)
+    assert area_m2(findings(terrain=dem).warnings, "holes") == pytest.approx(100 * 40, rel=0.02)  # regression bound
 
 
 def test_a_hole_leaves_the_clean_levels(tmp_path, levels, clean):
@@ -100,6 +100,7 @@ def test_land_at_and_below_sea_level_is_no_hole(tmp_path):
 def test_the_edge_is_extended_with_the_area_given(tmp_path):
     study = study_of(terrain=write_dem(tmp_path / "dem.tif", slope, extent=300))
     assert study.terrain.elevation(np.array([ORIGIN + 480])) == pytest.approx(slope(297.5, 0))
+    # This is a regression bound.
     assert area_m2(study.problems.warnings, "outside the terrain") == pytest.approx(400 * 50, rel=0.02)
     among(study.problems.warnings, "runs off the terrain", "Feature 0")
 

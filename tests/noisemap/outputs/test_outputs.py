@@ -106,6 +106,7 @@ def test_the_picture_shows_the_bands_in_their_shares(result):
     pixels = np.asarray(Image.open(result.folder / "map.png").convert("RGB")).reshape(-1, 3) @ [1 << 16, 1 << 8, 1]
     areas = result.layer("contours").query("indicator == 'lden'").groupby("low_db")["area_m2"].sum()[[60, 65, 70]]
     shown = np.array([(pixels == int(palette.colour_of_band(low)[1:], 16)).sum() for low in areas.index])
+    # This is a regression bound.
     assert shown / shown.sum() == pytest.approx((areas / areas.sum()).tolist(), abs=0.04)  # buildings hide some
 
 

@@ -28,6 +28,7 @@ def test_over_flat_uniform_ground_in_still_air_the_map_is_that_of_harmonoise(run
     scene = {"roads": {"path": roads(), "default_width": 0}, "ground": {"default_g": g}}
     found = run(waves(points, {"max_frequency": 2500}, **scene)).receivers
     assert found["filled_share"].between(0.001, 0.1).all()
+    # This is a regression bound.
     np.testing.assert_allclose(found["lden"], lden(points, weather=STILL | {"turbulence": 0}, **scene), atol=0.5)
 
 
@@ -39,7 +40,7 @@ def test_downwind_is_louder_and_the_sides_swap_with_the_wind(level, way):
 
     south_wind, north_wind = north_and_south(180), north_and_south(0)
     assert south_wind[0] > south_wind[1] + 3
-    np.testing.assert_allclose(north_wind, south_wind[::-1], atol=0.2)
+    np.testing.assert_allclose(north_wind, south_wind[::-1], atol=0.2)  # regression bound
 
 
 def test_shared_marches_give_the_levels_of_solving_each_section_alone(run):
@@ -53,7 +54,7 @@ def test_shared_marches_give_the_levels_of_solving_each_section_alone(run):
         run(waves([(0, 40), (0, 43), (0, 70)], propagation={"reflections": 2, "accuracy": accuracy}, **scene))
         for accuracy in ("standard", "exact")
     )
-    np.testing.assert_allclose(shared.receivers["lden"], alone.receivers["lden"], atol=0.5)
+    np.testing.assert_allclose(shared.receivers["lden"], alone.receivers["lden"], atol=0.5)  # regression bound
     assert shared.record["reference"]["marches_solved"] < alone.record["reference"]["marches_solved"] / 2
 
 
@@ -66,7 +67,7 @@ def test_a_curved_road_over_a_hill_is_marched_over_the_terrain(run, tmp_path):
     )
     assert following.record["reference"]["solved_by_gtpe_pct"] > 95
     assert rotated.record["reference"]["solved_by_rotated_gfpe_pct"] > 95
-    assert following.receivers["lden"][0] == pytest.approx(rotated.receivers["lden"][0], abs=1)
+    assert following.receivers["lden"][0] == pytest.approx(rotated.receivers["lden"][0], abs=1)  # regression bound
     assert following.receivers["lden"][0] < run(waves([(0, 100)], **scene)).receivers["lden"][0] - 3
 
 

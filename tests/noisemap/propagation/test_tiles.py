@@ -98,7 +98,7 @@ def test_the_run_measures_its_own_error_unless_told_not_to(project, run):
     assert run(project).record["error"] == {"receivers": 0, "reason": "it is switched off", "cpu_s": 0}
     error = run(project, overrides={"propagation.check_error": True, "propagation.accuracy": "draft"}).record["error"]
     assert error["receivers"] >= 3
-    assert 0 < error["max_db"] < 3
+    assert 0 < error["max_db"] < 3  # regression bound
 
 
 def test_a_check_that_would_outlast_its_share_of_the_run_is_cut_short(run, monkeypatch):
@@ -114,20 +114,21 @@ def test_with_many_classes_the_error_that_a_run_measures_is_still_that_against_e
     draft = run(project, overrides={"propagation.accuracy": "draft", "propagation.check_error": True})
     error = draft.receivers["lden"] - run(project, overrides={"propagation.accuracy": "exact"}).receivers["lden"]
     assert draft.record["error"]["receivers"] == 3
-    assert draft.record["error"]["mean_db"] == pytest.approx(error.mean(), abs=0.05)
-    assert draft.record["error"]["max_db"] == pytest.approx(error.abs().max(), abs=0.05)
+    assert draft.record["error"]["mean_db"] == pytest.approx(error.mean(), abs=0.05)  # regression bound
+    assert draft.record["error"]["max_db"] == pytest.approx(error.abs().max(), abs=0.05)  # regression bound
 
 
 def test_standard_and_draft_keep_their_bounds_against_exact(project, run):
+    """Regression bounds, at about twice the errors that were measured on the facades of this scene."""
     exact, standard, draft = (
         run(project, overrides={"propagation.accuracy": name, "receivers.grid_step": 0}).facades["lden"]
         for name in ("exact", "standard", "draft")
     )
     error = (standard - exact)[exact > 40]
-    assert abs(error.mean()) < 0.1
-    assert error.abs().quantile(0.95) < 0.5
-    assert error.abs().max() < 2
-    assert (draft - exact)[exact > 40].abs().quantile(0.95) < 1.5
+    assert abs(error.mean()) < 0.03
+    assert error.abs().quantile(0.95) < 0.15
+    assert error.abs().max() < 0.7
+    assert (draft - exact)[exact > 40].abs().quantile(0.95) < 0.3
 
 
 def test_draft_interpolates_open_ground_but_not_what_lies_between_its_points(run, tmp_path):
@@ -145,7 +146,7 @@ def test_draft_interpolates_open_ground_but_not_what_lies_between_its_points(run
     standard, draft = (run(project, overrides={"propagation.accuracy": name}) for name in ("standard", "draft"))
     assert draft.record["tiles"]["receivers_interpolated"] > 0.4 * draft.record["receivers"]["grid"]
     assert standard.record["tiles"]["receivers_interpolated"] == 0
-    np.testing.assert_allclose(levels(draft), levels(standard), atol=1.5)
+    np.testing.assert_allclose(levels(draft), levels(standard), atol=1.5)  # regression bound
 
 
 def test_without_a_scheduler_no_port_is_opened(project, run, monkeypatch):

@@ -134,8 +134,9 @@ def test_a_facade_receiver_leaves_out_its_own_wall_but_hears_the_one_opposite(ru
     free_field = run(quick_project(receivers, **scene)).receivers["lden"][0]
     facade, own_point = levels(home)
     assert facade == pytest.approx(free_field, abs=0.01)
-    assert own_point - free_field == pytest.approx(3, abs=0.3)
+    assert own_point - free_field == pytest.approx(3, abs=0.3)  # regression bound
     # The image in the wall opposite is 50 m away against 30 m.
+    # This is a regression bound.
     assert levels(home, opposite)[0] - free_field == pytest.approx(10 * np.log10(1 + 0.6**2), abs=0.3)
 
 

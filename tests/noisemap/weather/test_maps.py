@@ -42,7 +42,7 @@ def test_downwind_is_louder_and_the_sides_swap_with_the_wind(lden, engine, way):
 
     south_wind, north_wind = north_and_south(180), north_and_south(0)
     assert south_wind[0] > south_wind[1] + 3
-    np.testing.assert_allclose(north_wind, south_wind[::-1], atol=0.05)
+    np.testing.assert_allclose(north_wind, south_wind[::-1], atol=0.05)  # regression bound
 
 
 def written(folder, **weather):

@@ -21,7 +21,7 @@ def test_in_still_air_over_flat_ground_harmonoise_passes_with_any_turbulence(tmp
     project = project_at([(0, 30), (0, 300)], sources=source(), weather=weather, ground=GRASS, reference=LOW)
     found, result = audited(project, tmp_path), noisemap.Result(tmp_path)
     np.testing.assert_allclose(found.receivers["lden"], result.receivers["lden"], atol=1e-6)
-    np.testing.assert_allclose(found.receivers["lden_difference"], 0, atol=0.2)
+    np.testing.assert_allclose(found.receivers["lden_difference"], 0, atol=0.2)  # regression bound
     assert (found.receivers["solved_share"] > 0.9).all()
     assert len(result.layer("audit")) == 2
     assert len(result.layer("audit_paths")) == found.summary["paths_solved"] == result.record["audit"]["paths_solved"]
@@ -37,7 +37,7 @@ def test_the_difference_is_that_from_a_map_by_the_waves(engine, run, tmp_path):
     found = audited(project_at([(0, 300)], engine=engine, reference=LOW, **scene), tmp_path / "audit").receivers
     mapped = run(waves([(0, 300)], {"attenuation_limit": "none"}, **scene), workers=1).receivers
     assert abs(found["lden_difference"][0]) > 0.5
-    assert found["lden_reference"][0] == pytest.approx(mapped["lden"][0], abs=0.2)
+    assert found["lden_reference"][0] == pytest.approx(mapped["lden"][0], abs=0.2)  # regression bound
 
 
 def test_an_audit_that_runs_out_of_time_says_so_and_the_next_goes_on(tmp_path):

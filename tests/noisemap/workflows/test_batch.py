@@ -71,6 +71,7 @@ def test_other_traffic_reuses_attenuation_wherever_that_keeps_the_error_bounds(e
         record = noisemap.Result(tmp_path / name).record
         assert (record["tiles"]["receivers_from_attenuation"] == record["receivers"]["total"]) == (name == "slower")
         fresh = run(project, overrides={"roads.path": table})
+        # This is a regression bound.
         np.testing.assert_allclose(raster(tmp_path / name / "lden.tif"), raster(fresh.folder / "lden.tif"), atol=0.5)
 
 

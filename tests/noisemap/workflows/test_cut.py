@@ -56,7 +56,7 @@ def test_the_solved_section_gives_the_level_of_the_map(tmp_path):
     distance = math.hypot(100, section["z"][-1] + 4 - section["z"][0] - 2)
     free_field = 100 - 20 * math.log10(distance) - 11 - distance * absorption_db_per_m(OCTAVES_HZ, 15, 70, 101.325)
     level = 10 * np.log10(np.sum(10 ** ((free_field + solved["excess_db"] + OCTAVES_A_WEIGHT_DB) / 10)))
-    assert level == pytest.approx(quick_levels(project)[0, 0], abs=0.02)
+    assert level == pytest.approx(quick_levels(project)[0, 0], abs=0.02)  # regression bound
 
 
 def test_the_wave_solvers_get_a_barriers_material_and_top_and_cnossos_gets_ground_factors():

@@ -167,7 +167,7 @@ def test_groups_added_up_afterwards_match_a_run_that_had_them_as_one(result, run
     assert ours[["ESTATUnitCode", "noiseLevel"]].equals(theirs[["ESTATUnitCode", "noiseLevel"]])
     # The two runs sample their paths differently, so a facade or a cell at an edge may change band.
     for column in ("exposedPeople", "exposedArea"):
-        assert (ours[column] - theirs[column]).abs().sum() < 0.1 * theirs[column].sum()
+        assert (ours[column] - theirs[column]).abs().sum() < 0.1 * theirs[column].sum()  # regression bound
 
     # Against the stored levels there is no such slack.
     facades, buildings = result.facades, result.buildings.set_index("building")
@@ -178,7 +178,7 @@ def test_groups_added_up_afterwards_match_a_run_that_had_them_as_one(result, run
         exposed += buildings["people"][building] * (used >= 55).mean()
     assert ours.query("noiseLevel == 'LdenEqualHigher55'")["exposedPeople"].sum() == pytest.approx(exposed, abs=1.5)
     areas = [table(export, ROAD_CONTOURS + "Lden").dissolve("category").area for export in (added, direct)]
-    assert (areas[0] - areas[1]).abs().sum() < 0.03 * areas[1].sum()
+    assert (areas[0] - areas[1]).abs().sum() < 0.03 * areas[1].sum()  # regression bound
     assert shapely.is_valid(table(added, ROAD_CONTOURS + "Lden").geometry).all()
 
 

@@ -66,7 +66,7 @@ def test_two_part_ground_is_two_segments():
 def test_a_tall_wall_behind_the_source_adds_its_image(solver):
     rigid = {"ground": [None, None], "source_height": 0.01}
     gain = levels(solver, screens=[BEHIND | {"height": 40}], **rigid) - levels(solver, **rigid)
-    assert gain[2:] == pytest.approx(10 * np.log10(1 + (60 / 76) ** 2), abs=0.1)
+    assert gain[2:] == pytest.approx(10 * np.log10(1 + (60 / 76) ** 2), abs=0.1)  # regression bound
 
 
 @pytest.mark.parametrize(
