@@ -4,9 +4,12 @@
 >>> result = noisemap.run("project.toml")  # doctest: +SKIP
 """
 
+import sys
+import warnings
 from importlib import import_module
 from typing import Any
 
+from noisemap.shadowing import shadowing_advice
 from noisemap.version import __version__
 
 #: Each name is imported on first use, so that the command line starts at once.
@@ -37,11 +40,20 @@ _HOMES = {
 
 __all__ = [*_HOMES, "__version__"]
 
+# This is only a warning, since a script may need nothing that is hidden. `python -m noisemap` reports it as an error.
+if shadowing_advice() and sys.argv[:1] != ["-m"]:
+    warnings.warn(shadowing_advice(), stacklevel=2)
+
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'noisemap' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+    try:
+        return getattr(import_module(_HOMES[name]), name)
+    except Exception:  # a user's own module may raise anything
+        if shadowing_advice():
+            raise ImportError(shadowing_advice()) from None
+        raise
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,15 @@
-"""`python -m noisemap` is the same as `noisemap`."""
+"""`python -m noisemap` is the same as `noisemap`, except that Python looks for modules in the current folder first."""
 
-from noisemap.cli import main
+import sys
 
-main()
+from noisemap.shadowing import shadowing_advice
+
+try:
+    from noisemap.cli import main
+
+    main()
+except Exception:
+    if not shadowing_advice():
+        raise
+    print(f"Error: {shadowing_advice()}", file=sys.stderr)
+    sys.exit(2)

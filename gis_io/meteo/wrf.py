@@ -49,7 +49,14 @@ def is_netcdf(path: Path) -> bool:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    from netCDF4 import Dataset
+    try:
+        from netCDF4 import Dataset
+    except ImportError as error:
+        raise InputError(
+            f"{path}: reading WRF output needs the package netCDF4, which cannot be loaded ({error}). Install it with "
+            "`pip install netCDF4`. On Apple Silicon before macOS 14, use a conda environment with netcdf4 from "
+            "conda-forge, or give the profiles as a table."
+        ) from None
 
     try:
         with Dataset(path) as dataset:

@@ -1,8 +1,8 @@
 """Chosen hours, from a profile table and from a file in WRF's layout."""
 
+import sys
 from datetime import datetime
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,7 +98,7 @@ def write_wrf(path, times=("2023-11-07_03:00:00", "2023-11-07_11:00:00"), withou
 
     flat, full = ("south_north", "west_east"), ("bottom_top", "south_north", "west_east")
     staggered = ("bottom_top_stag", *flat)
-    with netCDF4.Dataset(path, "w", format=form) as file:
+    with pytest.importorskip("netCDF4").Dataset(path, "w", format=form) as file:
         sizes = {"Time": None, "DateStrLen": 19, "bottom_top": 5, "south_north": 4, "west_east": 5}
         for name, size in (sizes | {f"{name}_stag": sizes[name] + 1 for name in full}).items():
             file.createDimension(name, size)
@@ -162,6 +162,13 @@ def test_wrf_folder_hours_and_air(tmp_path):
     write_wrf(tmp_path / "wrfout_d02_a")
     with pytest.raises(InputError, match="one domain"):
         climate(profiles=tmp_path)
+
+
+def test_without_netcdf4_a_wrf_file_gets_advice(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    (tmp_path / "wrfout").write_bytes(b"CDF\x01")
+    with pytest.raises(InputError, match=r"wrfout: reading WRF output needs the package netCDF4.*pip install"):
+        climate(profiles=tmp_path / "wrfout")
 
 
 def test_wrf_faults_are_named(tmp_path):
