@@ -276,8 +276,8 @@ def test_groups_add_up_to_the_total_in_energy(tmp_path_factory):
 
 def test_no_two_views_share_a_name_or_a_file():
     names = ["all sources", "all road", "A 1", "a-1", "Οδός", "Път", "x"]
-    views = source_totals_of([*(SourceGroup(name, "road") for name in names), SourceGroup("x", "railway")])
-    assert len({view.name for view in views}) == len({view.slug for view in views}) == len(views) == 10
+    totals = source_totals_of([*(SourceGroup(name, "road") for name in names), SourceGroup("x", "railway")])
+    assert len({total.name for total in totals}) == len({total.slug for total in totals}) == len(totals) == 10
 
 
 def test_a_district_named_like_the_remainder_stays_apart(run):
