@@ -32,10 +32,8 @@ def parse_crs(text: str | int, key: str) -> CRS:
     except CRSError:
         crs = None
     if crs is None or not (crs.is_projected or crs.is_geographic or crs.is_engineering):
-        raise InputError(
-            f'{key} is {text!r}, which is not the CRS of a map. Write it like "EPSG:2154", or "local".',
-            code="unknown-crs",
-        )
+        message = f'{key} is {text!r}, which is not the CRS of a map. Write it like "EPSG:2154", or "local".'
+        raise InputError(message, code="unknown-crs")
     return crs
 
 
@@ -144,18 +142,15 @@ class Reprojection:
         self._scale, self._transformer = 1.0, None
         if working.is_engineering:
             if self.own.is_geographic:
-                raise InputError(
-                    f'{source}: it is in degrees ({own.name}), but the project is in "local" metres.', code="wrong-crs"
-                )
+                message = f'{source}: it is in degrees ({own.name}), but the project is in "local" metres.'
+                raise InputError(message, code="wrong-crs")
             self._scale = self.own.axis_info[0].unit_conversion_factor
         elif not self.own.equals(working, ignore_axis_order=True):
             try:
                 self._transformer = _transformer(self.own, working)
             except ProjError:
-                raise InputError(
-                    f"{source}: its CRS, {own.name}, cannot be converted to {working.name}. Declare a real one.",
-                    code="unconvertible-crs",
-                ) from None
+                message = f"{source}: its CRS, {own.name}, cannot be converted to {working.name}. Declare a real one."
+                raise InputError(message, code="unconvertible-crs") from None
 
     @property
     def is_identity(self) -> bool:

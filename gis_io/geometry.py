@@ -78,9 +78,8 @@ def _fill_closed_lines(geometries: np.ndarray, fields: Fields) -> None:
     """Drawings from CAD outline an area with a closed line."""
     rings = (shapely.get_dimensions(geometries) == LINES) & shapely.is_closed(geometries)
     rings &= shapely.get_num_coordinates(geometries) > 3
-    fields.report(
-        "repaired", "closed-line", rings, "a closed line where a polygon is expected; the area within it is used."
-    )
+    message = "a closed line where a polygon is expected; the area within it is used."
+    fields.report("repaired", "closed-line", rings, message)
     geometries[rings] = shapely.build_area(shapely.node(geometries[rings]))
 
 
@@ -127,9 +126,8 @@ def repair(
     result = _of_kinds(geometries, dimensions)
 
     gone, expected = shapely.is_missing(result) & (found >= 0), np.isin(found, dimensions)
-    fields.report(
-        "repaired", "invalid-polygon", invalid & ~gone, "the polygon crossed or overlapped itself, and was repaired."
-    )
+    message = "the polygon crossed or overlapped itself, and was repaired."
+    fields.report("repaired", "invalid-polygon", invalid & ~gone, message)
     fields.report("skipped", "degenerate-geometry", gone & expected, "skipped, having no length or area.")
     # A few labels or nodes among the features hold nothing that could be lost. Anything else might.
     harmless = (found < min(dimensions)) & (expected.sum() >= (gone & ~expected).sum())

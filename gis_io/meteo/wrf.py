@@ -61,17 +61,14 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         with Dataset(path) as dataset:
             if absent := [name for name in _NEEDED if name not in dataset.variables]:
-                raise InputError(
-                    f"{path}: it lacks {', '.join(absent)}. Give a wrfout file as WRF wrote it.",
-                    code="missing-variable",
-                )
+                message = f"{path}: it lacks {', '.join(absent)}. Give a wrfout file as WRF wrote it."
+                raise InputError(message, code="missing-variable")
             yield dataset
     except InputError:
         raise
     except (OSError, RuntimeError, IndexError, ValueError) as error:
-        raise InputError(
-            f"{path}: cannot be read as WRF output: {error}. Is the file complete?", code="unreadable-file"
-        ) from None
+        message = f"{path}: cannot be read as WRF output: {error}. Is the file complete?"
+        raise InputError(message, code="unreadable-file") from None
 
 
 def wrf_frames(path: Path) -> list[WrfFrame]:
@@ -147,10 +144,8 @@ def read_column(frame: WrfFrame, longitude: float, latitude: float) -> AirColumn
         vapour = q2 if q2 > 0 else levels("QVAPOR").ravel()[0]
         sound = np.isfinite(wind + heights + kelvin).all() and (np.diff(faces) > 0).all() and 180 < kelvin[0] < 340
     if not sound:
-        raise InputError(
-            f"{frame.path}: the air over the site at {frame.utc} is missing or damaged. Is it complete?",
-            code="incomplete-profile",
-        )
+        message = f"{frame.path}: the air over the site at {frame.utc} is missing or damaged. Is it complete?"
+        raise InputError(message, code="incomplete-profile")
     # The model writes zeros for these before its first step.
     near = np.array([t2 > 0, abs(u10) + abs(v10) > 0]) & (np.array([2, 10]) < heights[0])
     wind = np.append(np.array([np.nan, v10 + 1j * u10])[near], wind) * np.exp(1j * bearing)

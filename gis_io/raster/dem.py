@@ -75,9 +75,8 @@ class DemFile:
             with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
                 raw = self.dataset.read(1, window=window, out_shape=tuple(kept[:, 0]), masked=True)
         except RasterioError as error:
-            raise InputError(
-                f"{self.source}: the raster is damaged: {error.__cause__ or error}", code="unreadable-file"
-            ) from None
+            message = f"{self.source}: the raster is damaged: {error.__cause__ or error}"
+            raise InputError(message, code="unreadable-file") from None
         stored = raw.data.astype(float).clip(-1e30, 1e30)
         values = (stored * self.dataset.scales[0] + self.dataset.offsets[0]) * self.unit_m
         holes = np.ma.getmaskarray(raw) | np.isin(stored, _USUAL_NODATA) | np.isin(values, self.holes_at)
@@ -165,9 +164,8 @@ class Dem:
         corners = np.clip(np.nan_to_num(corners), 0, [[height - 1], [width - 1]])
         values, at = self.file.read(corners[0], corners[1], _FILL_REACH, 512)
         if not plausible(values).any():
-            raise InputError(
-                f"{self.file.source}: it holds no elevations in the area of the project.", code="terrain-coverage"
-            )
+            message = f"{self.file.source}: it holds no elevations in the area of the project."
+            raise InputError(message, code="terrain-coverage")
         return _filled(values, plausible(values), 512), corners, at
 
     def _make_chunk(self, column: int, row: int) -> np.ndarray:

@@ -70,9 +70,8 @@ class _RasterTile(NamedTuple):
 def _tile(path: Path) -> _RasterTile:
     with open_raster(path, str(path)) as file:
         if file.transform.b or file.transform.d or file.transform.e > 0:
-            raise InputError(
-                f"{path}: the tile is not north up. Merge the tiles into one GeoTIFF in your GIS.", code="rotated-tile"
-            )
+            message = f"{path}: the tile is not north up. Merge the tiles into one GeoTIFF in your GIS."
+            raise InputError(message, code="rotated-tile")
         scaling = file.scales[0], file.offsets[0], file.units[0] or ""
         return _RasterTile(path, file.bounds, file.nodata, file.dtypes[0], file.crs, file.res, scaling)
 
@@ -91,10 +90,8 @@ def mosaic(folder: Path) -> str:
     first = tiles[0]
     for tile in tiles:
         if tile.crs != first.crs or tile.scaling != first.scaling or not np.allclose(tile.cell, first.cell, 1e-6, 0):
-            raise InputError(
-                f"{tile.path}: its CRS, cell size or scale differs from {first.path.name}. Tiles must match.",
-                code="mismatched-tiles",
-            )
+            message = f"{tile.path}: its CRS, cell size or scale differs from {first.path.name}. Tiles must match."
+            raise InputError(message, code="mismatched-tiles")
     (dx, dy), bounds = first.cell, np.array([tile.bounds for tile in tiles])
     (west, south), (east, north) = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
     size = {"rasterXSize": str(round((east - west) / dx)), "rasterYSize": str(round((north - south) / dy))}

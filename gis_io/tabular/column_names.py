@@ -57,10 +57,8 @@ def find_column(name: str, present: Collection[str], source: str) -> str | None:
     for wanted in (whole, whole[:_DBF_NAME_LENGTH].strip()):
         matches = [column for column in present if column.strip().casefold() == wanted]
         if len(matches) > 1:
-            raise InputError(
-                f"{source}: the columns {' and '.join(map(repr, matches))} are both {name}. Remove one.",
-                code="ambiguous-column",
-            )
+            message = f"{source}: the columns {' and '.join(map(repr, matches))} are both {name}. Remove one."
+            raise InputError(message, code="ambiguous-column")
         if matches and wanted != whole:
             _refuse_numbered_twins(name, matches[0], present, source)
         if matches:

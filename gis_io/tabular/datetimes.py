@@ -116,8 +116,7 @@ def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None,
         if day is None or (others and others[0][n] != day):
             row = written.index(distinct[n])
             fault = "is not a date, if it is read like the others" if day is None else f"may be {day} or {others[0][n]}"
-            raise InputError(
-                f"{places[row]}: {texts[row]!r} {fault}. {advice}, or {choice}.", code="unclear-date-order"
-            )
+            message = f"{places[row]}: {texts[row]!r} {fault}. {advice}, or {choice}."
+            raise InputError(message, code="unclear-date-order")
     days = dict(zip(distinct, np.array(first, "M8[m]"), strict=True))
     return TimeStamps(np.array([days[text] for text in written]) + np.round(minutes).astype("m8[m]"), np.array(offsets))

@@ -23,17 +23,15 @@ def _renamed_column(
     name: str, theirs: str, known: Sequence[str], present: Collection[str], source: str, key: str
 ) -> str:
     if name.upper() not in known:
-        raise InputError(
-            f"{key}.columns: '{name}' is not one of our columns.{did_you_mean(name, known)}", code="unknown-column"
-        )
+        message = f"{key}.columns: '{name}' is not one of our columns.{did_you_mean(name, known)}"
+        raise InputError(message, code="unknown-column")
     if theirs == "":
         return ""
     if column := find_column(theirs, present, source):
         return column
     hint = did_you_mean(theirs, present) or f" Its columns are: {', '.join(present)}."
-    raise InputError(
-        f"{source}: there is no column '{theirs}', which {key}.columns gives for {name}.{hint}", code="missing-column"
-    )
+    message = f"{source}: there is no column '{theirs}', which {key}.columns gives for {name}.{hint}"
+    raise InputError(message, code="missing-column")
 
 
 def match_columns(
@@ -252,14 +250,8 @@ class Fields:
             options = possible_values(text, units, decimal, low, high)
             counts[n], shown[n] = len(options), text
             numbers[n] = options[0] if len(options) == 1 else np.nan
-        self.report(
-            "error",
-            "not-a-number",
-            counts[codes] == 0,
-            f"this is not a number from {low:g} to {high:g}.",
-            name,
-            shown[codes],
-        )
+        message = f"this is not a number from {low:g} to {high:g}."
+        self.report("error", "not-a-number", counts[codes] == 0, message, name, shown[codes])
         advice = self.schema.or_set("traffic." * (name in self.schema.decimals) + 'decimal to "." or ","')
         message = f"the separator may mark decimals or thousands. Remove the thousands separators{advice}"
         self.report("error", "ambiguous-number", counts[codes] > 1, message, name, shown[codes])

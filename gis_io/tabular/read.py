@@ -64,9 +64,8 @@ def _csv_rows(path: Path, text: str, expected: Collection[str]) -> Rows:
     try:
         return _split(text, declared[1] if declared else max(";\t|, ", key=rank))
     except csv.Error as error:
-        raise InputError(
-            f"{path}: cannot be read as CSV: {error}. Look for an unclosed quote.", code="unreadable-file"
-        ) from None
+        message = f"{path}: cannot be read as CSV: {error}. Look for an unclosed quote."
+        raise InputError(message, code="unreadable-file") from None
 
 
 def _is_book(path: Path) -> bool:
@@ -114,19 +113,16 @@ def _sheet_rows(path: Path, sheet: str | None, expected: Collection[str]) -> Row
     if not sheets:
         raise InputError(f"{path}: the workbook is empty.", code="empty-table")
     hint = did_you_mean(sheet, sheets) if sheet else ""
-    raise InputError(
-        f'{path}: choose one of its sheets with sheet = "...".{hint} They are: {", ".join(sheets)}.',
-        code="unknown-sheet",
-    )
+    message = f'{path}: choose one of its sheets with sheet = "...".{hint} They are: {", ".join(sheets)}.'
+    raise InputError(message, code="unknown-sheet")
 
 
 def _below_header(path: Path, rows: Rows, start: int) -> pd.DataFrame:
     header = [as_text(cell) for cell in rows[start]]
     named = {position: name for position, name in enumerate(header) if name}
     if twice := [name for name in named.values() if header.count(name) > 1]:
-        raise InputError(
-            f"{path}, line {start}: the column '{twice[0]}' appears twice. Remove one.", code="repeated-column"
-        )
+        message = f"{path}, line {start}: the column '{twice[0]}' appears twice. Remove one."
+        raise InputError(message, code="repeated-column")
     body, is_text = {}, not _is_book(path)
     for line, row in rows.items():
         texts = [as_text(cell) for cell in row]
@@ -173,10 +169,8 @@ def read_table(
     score, start = _header_line(rows, expected)
     if expected and not score:
         seen = ", ".join(as_text(cell)[:40] for cell in rows.get(start, [])[:12]) or "nothing"
-        raise InputError(
-            f"{path}: no header row has a column such as {', '.join(list(expected)[:4])}. Found: {seen}.",
-            code="missing-header",
-        )
+        message = f"{path}: no header row has a column such as {', '.join(list(expected)[:4])}. Found: {seen}."
+        raise InputError(message, code="missing-header")
     if not any(map(as_text, rows.get(start, ()))):
         raise InputError(f"{path}: the table is empty.", code="empty-table")
     cells, wanted = _below_header(path, rows, start), {name.casefold() for name in expected}

@@ -36,9 +36,8 @@ def require_encoding(encoding: str | None, path: Path) -> None:
     try:
         "a".encode(encoding or "utf-8")
     except LookupError:
-        raise InputError(
-            f"{path}: '{encoding}' is not an encoding. Use a name such as 'cp1252'.", code="unknown-encoding"
-        ) from None
+        message = f"{path}: '{encoding}' is not an encoding. Use a name such as 'cp1252'."
+        raise InputError(message, code="unknown-encoding") from None
 
 
 def _declared_encoding(data: bytes) -> str:

@@ -53,10 +53,8 @@ def reading(source: str) -> Iterator[None]:
     except InputError:
         raise
     except UnicodeDecodeError:
-        raise InputError(
-            f'{source}: its text is not in the encoding given for it. Set encoding, such as "cp1252".',
-            code="wrong-encoding",
-        ) from None
+        message = f'{source}: its text is not in the encoding given for it. Set encoding, such as "cp1252".'
+        raise InputError(message, code="wrong-encoding") from None
     except (
         DataSourceError,
         DataLayerError,
@@ -86,9 +84,8 @@ def gdal_path(path: Path) -> str:
     if os.name == "nt":
         return str(path)
     if "!" in path.name or ";" in path.name:
-        raise InputError(
-            f"{path}: GDAL cannot open a file with ! or ; in its name. Rename it.", code="unusable-file-name"
-        )
+        message = f"{path}: GDAL cannot open a file with ! or ; in its name. Rename it."
+        raise InputError(message, code="unusable-file-name")
     return str(Path(_alias(path.parent).name, "link", path.name) if "!" in str(path) else path)
 
 
@@ -183,9 +180,8 @@ def check_json(contents: bytes, path: Path, count: int | None) -> None:
     try:
         data = json.loads(contents)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}: it is not valid JSON: {error.msg}.", code="unreadable-file"
-        ) from None
+        message = f"{path}, line {error.lineno}: it is not valid JSON: {error.msg}."
+        raise InputError(message, code="unreadable-file") from None
     if count is None:
         raise InputError(f"{path}: it is JSON, but not GeoJSON.", code="unsupported-format")
     features = data.get("features") if isinstance(data, dict) else None

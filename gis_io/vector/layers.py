@@ -55,9 +55,8 @@ def _chosen_layer(path: Path, key: str, layer: str | None) -> LayerAddress:
     if not layers:
         raise InputError(f"{path}: it holds no layer with geometry.", code="missing-geometry")
     if layer is None and len(layers) > 1:
-        raise InputError(
-            f'{path}: choose one of its layers with {key}.layer = "...". Its layers are: {names}.', code="unknown-layer"
-        )
+        message = f'{path}: choose one of its layers with {key}.layer = "...". Its layers are: {names}.'
+        raise InputError(message, code="unknown-layer")
     matches = [name for name in layers if layer is None or name.casefold() == layer.casefold()]
     if layer not in layers and len(matches) != 1:
         hint = did_you_mean(str(layer), layers)
@@ -71,9 +70,8 @@ def _tidied(frame: Any, source: str) -> gpd.GeoDataFrame:
         raise InputError(f"{source}: it has no geometry. Give a GeoDataFrame.", code="missing-geometry")
     names = frame.columns.map(str)
     if names.has_duplicates:
-        raise InputError(
-            f"{source}: the column '{names[names.duplicated()][0]}' appears twice.", code="repeated-column"
-        )
+        message = f"{source}: the column '{names[names.duplicated()][0]}' appears twice."
+        raise InputError(message, code="repeated-column")
     table = pd.DataFrame(frame).set_axis(names, axis=1)
     shapes = str(frame.active_geometry_name)
     others = [name for name, kind in table.dtypes.items() if kind.name == "geometry" and name != shapes]

@@ -39,10 +39,8 @@ def read_point_table(path: Path, sheet: str | None, encoding: str | None, decima
         coordinates = np.column_stack([fields.number(name, -1e9, 1e9) for name in used])
         shapes = np.where(np.isnan(coordinates[:, :2]).any(axis=1), np.array(None), shapely.points(coordinates))
     else:
-        raise InputError(
-            f"{path}: a table needs the columns X and Y, or WKT. Its columns are: {', '.join(present)}.",
-            code="missing-column",
-        )
+        message = f"{path}: a table needs the columns X and Y, or WKT. Its columns are: {', '.join(present)}."
+        raise InputError(message, code="missing-column")
     problems.raise_errors()
     others = table.cells.drop(columns=[names[name] for name in used])
     return gpd.GeoDataFrame(others, geometry=gpd.GeoSeries(shapes, index=others.index))

@@ -79,12 +79,8 @@ class TerrainCoverage:
         holes_m2, beyond_m2, example = self._gaps()
         if holes_m2:
             where = f"{_area(holes_m2)}, such as at {example.real:.0f} {example.imag:.0f}"
-            problems.add(
-                "warning",
-                "terrain-holes",
-                source,
-                f"holes of nodata over {where}, were filled from the terrain round them.",
-            )
+            message = f"holes of nodata over {where}, were filled from the terrain round them."
+            problems.add("warning", "terrain-holes", source, message)
         if beyond_m2:
             message = f"{_area(beyond_m2)} of the project lies outside the terrain, whose edge was extended over it."
             problems.add("warning", "terrain-extended", source, message)

@@ -34,12 +34,8 @@ def _add_barriers(fields: Fields, geometries: np.ndarray, heights: HeightReader,
     steps = divided(drawn._replace(line=np.arange(len(drawn.a))), _STEP_M)
     top = _tops(steps, feature[steps.line], fields, heights, study)
     duplicate = _duplicates(drawn, np.bincount(steps.line, top.sum(axis=0)))
-    fields.report(
-        "repaired",
-        "duplicate-barrier",
-        np.unique(feature[duplicate]),
-        "it doubles another barrier, and only the taller is kept.",
-    )
+    message = "it doubles another barrier, and only the taller is kept."
+    fields.report("repaired", "duplicate-barrier", np.unique(feature[duplicate]), message)
     walls = _straightened(drawn, steps._replace(z_a=top[0], z_b=top[1]))
     walls = walls.take(~duplicate[walls.line])
     records = study.barriers.new(len(walls.a))
@@ -55,22 +51,12 @@ def _tops(steps: Segments, feature: np.ndarray, fields: Fields, heights: HeightR
     lift = heights.lift(np.concatenate([steps.z_a, steps.z_b]), ground, row, fields)
     grounded = ~any_by_feature(lift > ON_GROUND_M, row, fields)
     height = heights.column(fields, mean_by_feature(ground, row, fields), 0.05, grounded)
-    fields.report(
-        "warning",
-        "unusual-height",
-        height > 30,
-        "a barrier over 30 m high is unusual. Is this an elevation?",
-        "HEIGHT",
-        height,
-    )
+    message = "a barrier over 30 m high is unusual. Is this an elevation?"
+    fields.report("warning", "unusual-height", height > 30, message, "HEIGHT", height)
     top = heights.top(lift, height, row, fields)
     buried = ~any_by_feature(~(top <= 0), row, fields)
-    fields.report(
-        "error",
-        "below-ground",
-        buried,
-        'Z puts the whole barrier under the ground. Correct it, or set barriers.z = "ignore".',
-    )
+    message = 'Z puts the whole barrier under the ground. Correct it, or set barriers.z = "ignore".'
+    fields.report("error", "below-ground", buried, message)
     return (ground + np.nan_to_num(top)).reshape(2, -1)
 
 

@@ -65,14 +65,8 @@ def _set_uses(records: np.ndarray, fields: Fields, study: Study) -> None:
     records["rule"] = fields.choice("RULE", rules, rules[study.project.exposure.rule])
     records["surface"] = facade_surfaces(fields, study)
     mixed = (records["use"] != 0) & (records["people"] > 0)
-    fields.report(
-        "warning",
-        "people-not-residential",
-        mixed,
-        "the building is not residential, but its people are counted.",
-        "POP",
-        records["people"],
-    )
+    message = "the building is not residential, but its people are counted."
+    fields.report("warning", "people-not-residential", mixed, message, "POP", records["people"])
 
 
 def _stated_heights(
@@ -88,13 +82,8 @@ def _stated_heights(
     # Shapefiles and many databases hold 0 for a height that is not known.
     zero = own.quietly().number("HEIGHT", 0, TALLEST_M, units=METRES) == 0
     replaced = zero & ((floors > 0) | ("HEIGHT" in schema.defaults) | ~needed)
-    fields.report(
-        "repaired",
-        "zero-height",
-        replaced & needed,
-        "0 is taken as unknown, and FLOORS or the default is used.",
-        "HEIGHT",
-    )
+    message = "0 is taken as unknown, and FLOORS or the default is used."
+    fields.report("repaired", "zero-height", replaced & needed, message, "HEIGHT")
     fields = fields.emptied("HEIGHT", replaced)
     by_floors = (floors > 0) & fields.without_defaults().empty("HEIGHT") & (own_floors | fields.empty("HEIGHT"))
     height = heights.column(fields, base, _LOWEST_M, needed & ~by_floors & schema.has("HEIGHT"))

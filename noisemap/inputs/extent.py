@@ -119,9 +119,8 @@ def _drawn_area(settings: Layer, reader: Reader) -> shapely.Geometry:
     check_coordinates(opened, reader.crs)
     parts = [shapes for _, shapes in reader.features(opened, reader.schema(opened, []), (POLYGONS,), whole=True)]
     if not parts:
-        raise InputError(
-            f"{opened.layer.source}: receivers.area needs a polygon, and the layer has none.", code="empty-layer"
-        )
+        message = f"{opened.layer.source}: receivers.area needs a polygon, and the layer has none."
+        raise InputError(message, code="empty-layer")
     return shapely.force_2d(shapely.union_all(np.concatenate(parts)))
 
 

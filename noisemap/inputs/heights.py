@@ -67,11 +67,8 @@ class HeightReader:
         lift = np.median(z - ground)
         if self._meaning == "height":
             if severity := self._as_elevation(z, ground):
-                self._note(
-                    severity,
-                    "wrong-z-meaning",
-                    f'{stated} It looks like elevation: set {self._key}.z = "elevation", with a terrain.',
-                )
+                message = f'{stated} It looks like elevation: set {self._key}.z = "elevation", with a terrain.'
+                self._note(severity, "wrong-z-meaning", message)
             return
         advice = (
             f'{"Check the" if self._terrain.model else "Give a"} terrain, or set {self._key}.z to "height" or "ignore".'
@@ -81,11 +78,8 @@ class HeightReader:
         elif lift > self._usual_m:
             self._note("warning", "z-far-from-ground", f"{stated} {advice}")
         elif self._terrain.model is None and lift > ON_GROUND_M:
-            self._note(
-                "warning",
-                "z-without-terrain",
-                f'{self._key}.z = "elevation", but there is no terrain, so Z counts from flat ground at 0 m.',
-            )
+            message = f'{self._key}.z = "elevation", but there is no terrain, so Z counts from flat ground at 0 m.'
+            self._note("warning", "z-without-terrain", message)
 
     def lift(self, z: np.ndarray, ground: np.ndarray, owners: np.ndarray, fields: Fields) -> np.ndarray:
         """Return the lift of each vertex: how far Z puts it above the ground, or NaN where Z is absent or ignored.
@@ -100,11 +94,8 @@ class HeightReader:
                 self._note("warning", "z-ignored", f"its Z is ignored, and it is laid on the ground. {advice}")
             return np.full(z.shape, np.nan)
         if not given.any():
-            self._note(
-                "warning",
-                "unused-setting",
-                f'{self._key}.z = "{self._meaning}" has no effect, since the layer has no Z.',
-            )
+            message = f'{self._key}.z = "{self._meaning}" has no effect, since the layer has no Z.'
+            self._note("warning", "unused-setting", message)
             return np.full(z.shape, np.nan)
         if self._terrain.is_known:
             self._judge_z(z[given], ground[given])

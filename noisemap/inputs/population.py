@@ -25,9 +25,8 @@ def unplaced_residents(skipped: Fields) -> list[UnplacedResidents]:
     """Return the people of footprints that had to be skipped."""
     people, dwellings = np.nan_to_num(read_counts(skipped))
     lived_in, placed = people + dwellings > 0, ~np.isnan(skipped.places)
-    skipped.report(
-        "repaired", "people-moved", lived_in & placed, "its people are moved to the nearest building.", "POP", people
-    )
+    message = "its people are moved to the nearest building."
+    skipped.report("repaired", "people-moved", lived_in & placed, message, "POP", people)
     message = "its people have no place, and are counted in the lowest band. Give the building a footprint."
     skipped.report("warning", "people-unplaced", lived_in & ~placed, message, "POP", people)
     return [

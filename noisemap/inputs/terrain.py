@@ -24,9 +24,8 @@ def read_terrain(settings: Terrain, reader: Reader, region: Bounds, most_points:
     is_grid = isinstance(settings.path, Path) and is_raster(settings.path)
     unused = {"layer", "columns"} if is_grid else {"resolution"}
     for name in sorted(unused & settings.model_fields_set):
-        reader.problems.add(
-            "warning", "unused-setting", "", f"terrain.{name} has no effect on a {'raster' if is_grid else 'layer'}."
-        )
+        message = f"terrain.{name} has no effect on a {'raster' if is_grid else 'layer'}."
+        reader.problems.add("warning", "unused-setting", "", message)
     if is_grid:
         return _read_raster(settings, reader, region)
     tin, source = read_tin(settings, reader, most_points)
@@ -40,12 +39,8 @@ def _read_raster(settings: Terrain, reader: Reader, region: Bounds) -> Elevation
     file.unit_m = unit or 1.0
     if unit is None and is_in_feet(crs):
         advice = "If they are feet, set terrain.scale = 0.3048; if metres, set it to 1."
-        problems.add(
-            "warning",
-            "unclear-z-unit",
-            file.source,
-            f"its CRS is in feet, but its elevations are taken as metres. {advice}",
-        )
+        message = f"its CRS is in feet, but its elevations are taken as metres. {advice}"
+        problems.add("warning", "unclear-z-unit", file.source, message)
     if settings.scale not in (None, 1) and file.dataset.scales[0] != 1:
         message = f"it has a scale of its own, {file.dataset.scales[0]:g}, and terrain.scale is applied on top of that."
         problems.add("warning", "double-scale", file.source, message)

@@ -30,12 +30,8 @@ def read_tin(settings: Terrain, reader: Reader, most_points: int) -> tuple[Tin, 
     schema, crs = reader.schema(opened, TERRAIN_COLUMNS, quiet=True), opened.crs(reader.crs)
     if not (settings.scale or metres_per_z(crs)) and is_in_feet(crs):
         advice = "If they are feet, set terrain.scale = 0.3048; if metres, set it to 1."
-        reader.problems.add(
-            "warning",
-            "unclear-z-unit",
-            schema.source,
-            f"its CRS is in feet, but its elevations are taken as metres. {advice}",
-        )
+        message = f"its CRS is in feet, but its elevations are taken as metres. {advice}"
+        reader.problems.add("warning", "unclear-z-unit", schema.source, message)
     parts, count = [np.empty(0, object)], 0
     whole = opened.layer.count <= CHUNK
     for fields, geometries in reader.features(opened, schema, (POINTS, LINES, POLYGONS), whole=whole):
@@ -79,9 +75,8 @@ def _with_elevations(fields: Fields, geometries: np.ndarray, settings: Terrain, 
             "Check terrain.columns and terrain.scale.",
             code="impossible-elevation",
         )
-    fields.report(
-        "skipped", "impossible-elevation", absurd, f"skipped, having no elevation from {LOWEST_M:g} to {HIGHEST_M:g} m."
-    )
+    message = f"skipped, having no elevation from {LOWEST_M:g} to {HIGHEST_M:g} m."
+    fields.report("skipped", "impossible-elevation", absurd, message)
     return geometries[~absurd]
 
 
@@ -94,7 +89,5 @@ def _triangulated(parts: np.ndarray, source: str) -> Tin:
             return Tin(as_complex(points), points[:, 2], lines)
     except QhullError:
         pass
-    raise InputError(
-        f"{source}: a surface needs at least three points near the sources that are not on one line.",
-        code="too-few-points",
-    )
+    message = f"{source}: a surface needs at least three points near the sources that are not on one line."
+    raise InputError(message, code="too-few-points")

@@ -31,10 +31,8 @@ def _class_weights(classes: list[WeatherClass], period: str, bearings_deg: np.nd
     nearest = named[nearest_direction(bearings_deg, named)] if named.size else np.zeros(bearings_deg.size)
     table = weights * (np.isnan(directions) | (directions == nearest[:, None]))
     if not table.any(axis=1).all():
-        raise InputError(
-            f"weather.classes: no class has any weight in the {period}, in some direction. Add one.",
-            code="period-without-weather",
-        )
+        message = f"weather.classes: no class has any weight in the {period}, in some direction. Add one."
+        raise InputError(message, code="period-without-weather")
     return table / table.sum(axis=1, keepdims=True)
 
 

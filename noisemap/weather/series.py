@@ -49,9 +49,8 @@ def check_repeats(repeated: np.ndarray, record_times: RecordTimes, site: Weather
             f"{repeated.sum():,} rows repeat the time of another, the first at {shown(record_times.local[repeated][0])}"
         )
         if repeated.sum() > max(_MOST_REPEATED * repeated.size, 1):
-            raise InputError(
-                f"{source}: {fault}. Keep one station, and see that the times include the hour.", code="repeated-time"
-            )
+            message = f"{source}: {fault}. Keep one station, and see that the times include the hour."
+            raise InputError(message, code="repeated-time")
         site.warn("repeated-time", source, f"{fault}. They share its weight.")
 
 
@@ -98,9 +97,8 @@ def weigh_records(
     _, hour, counts = np.unique(kept.utc.astype("M8[h]"), return_inverse=True, return_counts=True)
     time, gaps = 1 / counts[hour], _gaps_h(record_times, usable)
     if reasons:
-        site.warn(
-            "incomplete-records", source, f"{(~usable).sum():,} of {usable.size:,} records are left out: {reasons}."
-        )
+        message = f"{(~usable).sum():,} of {usable.size:,} records are left out: {reasons}."
+        site.warn("incomplete-records", source, message)
     if gaps.sum() > 1:
         site.warn(
             "gaps-in-records",

@@ -79,9 +79,8 @@ class WeatherSite:
         """Return the site's zone, and say so if it is a guess or does not fit the longitude."""
         if (given := self.project.weather.time_zone) is None:
             zone = self._nominal_zone()
-            self.warn(
-                "guessed-time-zone", "", f"Day, evening and night go by {zone}, judged from the longitude. {_SET_ZONE}"
-            )
+            message = f"Day, evening and night go by {zone}, judged from the longitude. {_SET_ZONE}"
+            self.warn("guessed-time-zone", "", message)
             return zone
         zone = parse_zone(given)
         if self.location:
@@ -141,10 +140,8 @@ class WeatherSite:
                 stamps.wall - minutes(offsets), stamps.wall, str(guess) if sun else "that of the records"
             )
         elif unnamed.any():
-            raise InputError(
-                f"{source}: only some time stamps name their zone. Set {key}.time_zone for the others.",
-                code="missing-time-zone",
-            )
+            message = f"{source}: only some time stamps name their zone. Set {key}.time_zone for the others."
+            raise InputError(message, code="missing-time-zone")
         utc = stamps.wall - minutes(offsets)
         if site_zone is None and (offsets.any() or (unnamed.any() and zone and parse_zone(zone) != UTC)):
             return RecordTimes(utc, stamps.wall, "that of the records")

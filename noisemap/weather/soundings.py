@@ -44,9 +44,8 @@ def _long_rows(table: WeatherTable) -> pd.DataFrame:
     """Read a table with a column HEIGHT."""
     heights, thermometer = table.numbers(table.find("HEIGHT")), table.find("TEMPERATURE")
     if np.isnan(heights).any():
-        raise InputError(
-            f"{table.place(int(np.isnan(heights).argmax()))}: the height is empty. Fill it in.", code="empty-value"
-        )
+        message = f"{table.place(int(np.isnan(heights).argmax()))}: the height is empty. Fill it in."
+        raise InputError(message, code="empty-value")
     if thermometer is None:
         raise table.missing("TEMPERATURE")
     temperature, (speed, origin, _) = table.numbers(thermometer), table.wind()

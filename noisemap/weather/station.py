@@ -56,9 +56,8 @@ def _from_epw(settings: Observations, site: WeatherSite) -> tuple[_StationRecord
         site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since an EPW file has a fixed layout.")
     location = site.location or Location(epw.longitude, epw.latitude)
     if (distance := EARTH.inv(location.longitude, location.latitude, epw.longitude, epw.latitude)[2]) > _FAR_M:
-        site.warn(
-            "distant-station", source, f"the station is {distance / 1000:,.0f} km from the site. Is it the right file?"
-        )
+        message = f"the station is {distance / 1000:,.0f} km from the site. Is it the right file?"
+        site.warn("distant-station", source, message)
     # The station's records go by the station's sun.
     site, table = replace(site, location=Location(epw.longitude, epw.latitude, location.convergence)), epw.records
     stamps = TimeStamps(table["time"].to_numpy("M8[m]"), np.full(len(table), np.nan))
@@ -122,10 +121,8 @@ def from_observations(settings: Observations, site: WeatherSite) -> Climate:
         site.warn("unused-setting", "", f"{_KEY}.cloud has no effect, since every record has its cloud cover.")
     cloud = np.where(assumed, settings.cloud or 0, cloud)
     if np.isnan(cloud).all():
-        raise InputError(
-            f"{records.source}: no record has the cloud cover. Assume some octas with {_KEY}.cloud.",
-            code="missing-cloud",
-        )
+        message = f"{records.source}: no record has the cloud cover. Assume some octas with {_KEY}.cloud."
+        raise InputError(message, code="missing-cloud")
     lacking = {
         "the wind speed": np.isnan(speed),
         "the wind direction": np.isnan(records.from_deg) & ~calm & ~np.isnan(speed),

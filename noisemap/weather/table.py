@@ -92,15 +92,11 @@ class WeatherTable:
         measured = [name for name in QUANTITIES if name not in TIME_PARTS]
         for name, unit in self._settings.units.items():
             if name.upper() not in measured:
-                raise InputError(
-                    f"{self.key}.units: '{name}' is not one of our columns.{did_you_mean(name, measured)}",
-                    code="unknown-column",
-                )
+                message = f"{self.key}.units: '{name}' is not one of our columns.{did_you_mean(name, measured)}"
+                raise InputError(message, code="unknown-column")
             if squeezed(unit) not in (quantity := QUANTITIES[name.upper()]).units:
-                raise InputError(
-                    f"{self.key}.units: {name} cannot be in '{unit}'. Use one of {quantity.shown_units}.",
-                    code="unknown-unit",
-                )
+                message = f"{self.key}.units: {name} cannot be in '{unit}'. Use one of {quantity.shown_units}."
+                raise InputError(message, code="unknown-unit")
         return {name.upper(): squeezed(unit) for name, unit in self._settings.units.items()}
 
     def _headings(self) -> list[ColumnHeading]:
@@ -108,16 +104,12 @@ class WeatherTable:
         for ours, theirs in self._settings.columns.items():
             match = re.fullmatch(r"(.*?)(?:_(\d+(?:\.\d+)?)M?)?", ours.upper())
             if not match or match[1] not in QUANTITIES:
-                raise InputError(
-                    f"{self.key}.columns: '{ours}' is not one of our columns.{did_you_mean(ours, QUANTITIES)}",
-                    code="unknown-column",
-                )
+                message = f"{self.key}.columns: '{ours}' is not one of our columns.{did_you_mean(ours, QUANTITIES)}"
+                raise InputError(message, code="unknown-column")
             if not (column := find_column(theirs, present, self.source)):
                 hint = did_you_mean(theirs, present) or f" Its columns are: {', '.join(present)}."
-                raise InputError(
-                    f"{self.source}: there is no column '{theirs}', which {self.key}.columns names.{hint}",
-                    code="missing-column",
-                )
+                message = f"{self.source}: there is no column '{theirs}', which {self.key}.columns names.{hint}"
+                raise InputError(message, code="missing-column")
             own = recognise(column)
             if own is None or own.name != match[1]:
                 own = ColumnHeading(column, match[1], None, stated_unit(column, match[1]), -1)
@@ -222,11 +214,8 @@ class WeatherTable:
             taken = (
                 f"its values show it to be '{unit}'" if unit else f"it is taken as m/s, a mean of {known.mean():.1f}"
             )
-            self._site.warn(
-                "guessed-unit",
-                self.source,
-                f"'{heading.column}' states no unit, and {taken}. To be sure, set {setting}.",
-            )
+            message = f"'{heading.column}' states no unit, and {taken}. To be sure, set {setting}."
+            self._site.warn("guessed-unit", self.source, message)
         return quantity.units.get(unit, Unit())
 
     def numbers(self, heading: ColumnHeading | None) -> np.ndarray:
@@ -329,14 +318,10 @@ class WeatherTable:
     def finish(self) -> str:
         """Point out settings for columns that were not read, and return those that were, for run.json."""
         for name in self._units.keys() - {heading.name for heading in self.used}:
-            self._site.warn(
-                "unused-setting", "", f"{self.key}.units.{name} has no effect, since no such column is read."
-            )
+            message = f"{self.key}.units.{name} has no effect, since no such column is read."
+            self._site.warn("unused-setting", "", message)
         for heading in self.headings:
             if heading.rank < 0 and heading not in self.used:
-                self._site.warn(
-                    "unused-setting",
-                    "",
-                    f"{self.key}.columns.{heading.name} has no effect, since that column is not needed.",
-                )
+                message = f"{self.key}.columns.{heading.name} has no effect, since that column is not needed."
+                self._site.warn("unused-setting", "", message)
         return ", ".join(dict.fromkeys(heading.column for heading in self.used))

@@ -33,9 +33,8 @@ def _sector_shares(rose: Rose) -> np.ndarray:
     )
     for name, row in zip(PERIOD_NAMES, weights, strict=True):
         if not row.any():
-            raise InputError(
-                f"weather.rose.sectors: none has any weight in the {name}. Add one.", code="period-without-weather"
-            )
+            message = f"weather.rose.sectors: none has any weight in the {name}. Add one."
+            raise InputError(message, code="period-without-weather")
     return (1 - rose.calm) * weights / weights.sum(axis=1, keepdims=True)
 
 

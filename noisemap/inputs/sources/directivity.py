@@ -37,12 +37,8 @@ def read_pattern(choice: str | Path | pd.DataFrame, key: str, problems: Problems
     defaults = {} if "ELEVATION" in names else {"ELEVATION": 0.0}
     schema = Schema(source, "", present, names, problems, defaults, table.decimal)
     for column in schema.spare:
-        problems.add(
-            "warning",
-            "unread-column",
-            source,
-            f"the column '{column}' is not read.{did_you_mean(column, PATTERN_COLUMNS)}",
-        )
+        message = f"the column '{column}' is not read.{did_you_mean(column, PATTERN_COLUMNS)}"
+        problems.add("warning", "unread-column", source, message)
     if "DB" in names and bands == _BANDS:
         problems.add("warning", "unused-column", source, "it has no effect, since the octaves are given.", names["DB"])
     fields = Fields(schema, table.cells, np.full(len(table.cells), complex(np.nan)))
@@ -60,8 +56,6 @@ def _tabulated(azimuth: np.ndarray, elevation: np.ndarray, given: np.ndarray, so
     levels = np.full((azimuths.size, elevations.size, len(_BANDS)), np.nan)
     levels[column, row] = given
     if not levels.size or np.isnan(levels).any() or (levels[column, row] != given).any():
-        raise InputError(
-            f"{source}: it needs exactly one row for each pair of its azimuths and elevations.",
-            code="incomplete-directivity",
-        )
+        message = f"{source}: it needs exactly one row for each pair of its azimuths and elevations."
+        raise InputError(message, code="incomplete-directivity")
     return directivity.tabulated(azimuths, elevations, levels)

@@ -10,7 +10,7 @@ from gis_io.tabular.numbers import KM_PER_HOUR, PER_CENT
 PERIOD_LETTERS = "DEN"
 CATEGORY_NAMES = ("LV", "MV", "HGV", "WAV", "WBV")
 #: The layouts in which a layer can give flows, in order of preference. A kind of column is a name without its period,
-#: such as LV. Each layout has a main kind, and others that go with it.
+#: such as LV. A layout is named after its main kind, and lists the kinds that go with that.
 FLOW_LAYOUTS = {"LV": ("MV", "HGV", "WAV", "WBV"), "TV": ("HV",), "AADT": ("HEAVY_PCT",)}
 
 _LIGHT, _HEAVY = 0, 2
@@ -27,7 +27,7 @@ def columns_of(*kinds: str) -> list[str]:
     return names
 
 
-FLOW_COLUMNS = [name for main_kind, others in FLOW_LAYOUTS.items() for name in columns_of(main_kind, *others)]
+FLOW_COLUMNS = [name for layout, others in FLOW_LAYOUTS.items() for name in columns_of(layout, *others)]
 SPEED_COLUMNS = ["SPEED", *columns_of(*(f"{name}_SPD" for name in (*CATEGORY_NAMES, "HV")))]
 TRAFFIC_COLUMNS = [*FLOW_COLUMNS, *SPEED_COLUMNS]
 
@@ -47,16 +47,13 @@ def _hourly(fields: Fields, kind: str) -> np.ndarray:
     return np.column_stack([fields.number(name, 0, _MOST_PER_HOUR, needed=fields.schema.has(name)) for name in names])
 
 
-def _kinds_for(schema: Schema, main_kind: str) -> list[str]:
-    """Return the kinds of column to read with a main kind: those of its layout, and of layouts that the layer lacks."""
+def _kinds_for(schema: Schema, layout: str) -> list[str]:
+    """Return the kinds of column to read in a layout: its own, and those of layouts that the layer lacks."""
     from_other_layouts = [
-        kind
-        for other, kinds in FLOW_LAYOUTS.items()
-        if other != main_kind and not _has(schema, other)
-        for kind in kinds
+        kind for other, kinds in FLOW_LAYOUTS.items() if other != layout and not _has(schema, other) for kind in kinds
     ]
-    kinds = [kind for kind in (*FLOW_LAYOUTS[main_kind], *from_other_layouts) if _has(schema, kind)]
-    heavy = [kind for kind in kinds if kind in ("HGV", "HV") or (kind == "HEAVY_PCT" and main_kind != "LV")]
+    kinds = [kind for kind in (*FLOW_LAYOUTS[layout], *from_other_layouts) if _has(schema, kind)]
+    heavy = [kind for kind in kinds if kind in ("HGV", "HV") or (kind == "HEAVY_PCT" and layout != "LV")]
     return [kind for kind in kinds if kind in ("MV", "WAV", "WBV", *heavy[:1])]
 
 
@@ -70,50 +67,50 @@ def _heavy_share(fields: Fields) -> np.ndarray:
     return share[:, None] / 100
 
 
-def _flows_in_layout(main_kind: str, fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
+def _flows_in_layout(layout: str, fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
     schema, flows = fields.schema, np.zeros((len(fields), 3, len(CATEGORY_NAMES)))
-    if main_kind == "AADT":
+    if layout == "AADT":
         main_flow = fields.number("AADT", 0, 12 * _MOST_PER_HOUR, needed=True)[:, None] * hourly_share
     else:
-        main_flow = _hourly(fields, main_kind) if _has(schema, main_kind) else np.zeros((len(fields), 3))
-    kinds = _kinds_for(schema, main_kind)
+        main_flow = _hourly(fields, layout) if _has(schema, layout) else np.zeros((len(fields), 3))
+    kinds = _kinds_for(schema, layout)
     for kind in kinds:
         category = CATEGORY_NAMES.index(kind) if kind in CATEGORY_NAMES else _HEAVY
         flows[:, :, category] = main_flow * _heavy_share(fields) if kind == "HEAVY_PCT" else _hourly(fields, kind)
-    if main_kind == "LV":
+    if layout == "LV":
         flows[:, :, _LIGHT] = main_flow
     else:
-        _check_parts(fields, main_kind, kinds, main_flow, flows.sum(axis=2))
+        _check_parts(fields, layout, kinds, main_flow, flows.sum(axis=2))
         flows[:, :, _LIGHT] = np.maximum(main_flow - flows.sum(axis=2), 0)
     return flows
 
 
-def _check_parts(fields: Fields, main_kind: str, kinds: list[str], total: np.ndarray, parts: np.ndarray) -> None:
+def _check_parts(fields: Fields, layout: str, kinds: list[str], total: np.ndarray, parts: np.ndarray) -> None:
     """Check the flows that are taken off a total to leave the light vehicles."""
     schema = fields.schema
     if not {"HGV", "HV", "HEAVY_PCT"} & set(kinds):
-        name = columns_of(*FLOW_LAYOUTS[main_kind])[0]
+        name = columns_of(*FLOW_LAYOUTS[layout])[0]
         near = schema.likely_column(name)
         hint = f" Is '{near}' the one?" if near and near not in FLOW_COLUMNS else ""
         message = f"there is no column {name}, so no vehicles count as heavy.{hint} Add it, or set roads.defaults."
         schema.problems.add("warning", "no-heavy-vehicles", schema.source, message, default_for=name)
     hourly = [kind for kind in kinds if kind != "HEAVY_PCT"]
     for period, letter in enumerate(PERIOD_LETTERS) if hourly else ():
-        whole = "AADT" if main_kind == "AADT" else f"{main_kind}_{letter}"
+        whole = "AADT" if layout == "AADT" else f"{layout}_{letter}"
         message = f"it must be from 0 to the flow given by {whole}, which counts all vehicles."
         excess = parts[:, period] > total[:, period] * (1 + 1e-9)
         fields.report("error", "flow-above-total", excess, message, f"{hourly[0]}_{letter}", parts[:, period])
 
 
-def _warn_of_unused_flows(fields: Fields, main_kind: str) -> None:
+def _warn_of_unused_flows(fields: Fields, layout: str) -> None:
     """Point out flows that these roads have besides those that are used."""
-    own, used = fields.without_defaults().quietly(), (main_kind, *_kinds_for(fields.schema, main_kind))
+    own, used = fields.without_defaults().quietly(), (layout, *_kinds_for(fields.schema, layout))
     for other, kinds in FLOW_LAYOUTS.items():
         unused = [kind for kind in (other, *kinds) if kind not in used and _has(own.schema, kind)]
         for name in columns_of(*unused):
             rows = own.number(name, 0, np.inf, units=PER_CENT) > 0
             if rows.any():
-                message = f"it has no effect on a road whose traffic is given by {columns_of(main_kind)[0]}."
+                message = f"it has no effect on a road whose traffic is given by {columns_of(layout)[0]}."
                 fields.report("warning", "unused-column", rows, message, name)
                 break
 
@@ -124,35 +121,28 @@ def read_flows(fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
     `hourly_share` is the part of a day's traffic that passes in one hour of each period.
     """
     schema, flows = fields.schema, np.zeros((len(fields), 3, len(CATEGORY_NAMES)))
-    main_kinds = [main_kind for main_kind in FLOW_LAYOUTS if _has(schema, main_kind)]
-    if not main_kinds and not any(_has(schema, kind) for kind in FLOW_LAYOUTS["LV"]):
+    layouts = [layout for layout in FLOW_LAYOUTS if _has(schema, layout)]
+    if not layouts and not any(_has(schema, kind) for kind in FLOW_LAYOUTS["LV"]):
         by_hint = [
-            main_kind
-            for main_kind in FLOW_LAYOUTS
-            if _has(schema, FLOW_LAYOUTS[main_kind][-1]) or schema.likely_column(columns_of(main_kind)[0])
+            layout
+            for layout in FLOW_LAYOUTS
+            if _has(schema, FLOW_LAYOUTS[layout][-1]) or schema.likely_column(columns_of(layout)[0])
         ]
-        first, *others = [columns_of(main_kind)[0] for main_kind in dict.fromkeys([*by_hint, *FLOW_LAYOUTS])]
+        first, *others = [columns_of(layout)[0] for layout in dict.fromkeys([*by_hint, *FLOW_LAYOUTS])]
         schema.require(first, otherwise=f", {' or '.join(others)}, so no traffic")
         return flows
-    if not main_kinds:
+    if not layouts:
         hint = f" Is '{near}' the one?" if (near := schema.likely_column("LV_D")) else ""
-        schema.problems.add(
-            "warning",
-            "no-light-vehicles",
-            schema.source,
-            f"there is no column LV_D, so there are no light vehicles.{hint}",
-        )
-        main_kinds = ["LV"]
+        message = f"there is no column LV_D, so there are no light vehicles.{hint}"
+        schema.problems.add("warning", "no-light-vehicles", schema.source, message)
+        layouts = ["LV"]
     # A value of the road's own counts for more than a default.
-    ranks = [
-        np.where(_filled(fields.without_defaults(), main_kind), 2, _filled(fields, main_kind))
-        for main_kind in main_kinds
-    ]
+    ranks = [np.where(_filled(fields.without_defaults(), layout), 2, _filled(fields, layout)) for layout in layouts]
     chosen = np.argmax(ranks, axis=0)
     for number in np.unique(chosen):
         rows = np.flatnonzero(chosen == number)
-        flows[rows] = np.nan_to_num(_flows_in_layout(main_kinds[number], fields.take(rows), hourly_share))
-        _warn_of_unused_flows(fields.take(rows), main_kinds[number])
+        flows[rows] = np.nan_to_num(_flows_in_layout(layouts[number], fields.take(rows), hourly_share))
+        _warn_of_unused_flows(fields.take(rows), layouts[number])
     busiest = flows.sum(axis=2).max(axis=1)
     message = f"over {_DOUBTFUL_PER_HOUR:,} vehicles an hour is more than most motorways carry. Is this a daily flow?"
     fields.report("warning", "unusual-flow", busiest > _DOUBTFUL_PER_HOUR, message, values=busiest)

@@ -25,9 +25,8 @@ def _id_column(name: str, present: list[str], source: str, key: str) -> str:
     if column := find_column(name, present, source):
         return column
     hint = did_you_mean(name, present) or f" Its columns are: {', '.join(present)}."
-    raise InputError(
-        f"{source}: there is no id column '{name}'. Name it with roads.traffic.{key}.{hint}", code="missing-column"
-    )
+    message = f"{source}: there is no id column '{name}'. Name it with roads.traffic.{key}.{hint}"
+    raise InputError(message, code="missing-column")
 
 
 def _read_cells(settings: Traffic, expected: list[str]) -> tuple[pd.DataFrame, str]:
@@ -42,11 +41,11 @@ def _read_cells(settings: Traffic, expected: list[str]) -> tuple[pd.DataFrame, s
 def _replaced_flows(table: Collection[str], layer: Collection[str]) -> set[str]:
     """Return the layer's columns that a row of the table puts out of use: those of another layout of flows."""
     in_table, in_layer = (
-        {main_kind for main_kind in FLOW_LAYOUTS if set(columns_of(main_kind)) & set(names)} for names in (table, layer)
+        {layout for layout in FLOW_LAYOUTS if set(columns_of(layout)) & set(names)} for names in (table, layer)
     )
     if not in_table:
         return set()
-    names = [name for main_kind in in_layer - in_table for name in columns_of(main_kind, *FLOW_LAYOUTS[main_kind])]
+    names = [name for layout in in_layer - in_table for name in columns_of(layout, *FLOW_LAYOUTS[layout])]
     return {*names, "ESTIMATED"} - set(table)
 
 
@@ -80,9 +79,8 @@ class TrafficTable:
     def _by_key(self, cells: pd.DataFrame, keys: pd.Series, own: Schema) -> pd.DataFrame:
         if (nameless := keys == "").any():
             lines = ", ".join(map(str, keys.index[nameless][:6]))
-            own.problems.add(
-                "warning", "missing-id", self.source, f"rows without an id are left out. See lines {lines}."
-            )
+            message = f"rows without an id are left out. See lines {lines}."
+            own.problems.add("warning", "missing-id", self.source, message)
         if (repeated := keys.duplicated(keep=False) & ~nameless).any():
             lines = ", ".join(f"{line} ({key})" for line, key in keys[repeated].head(6).items())
             message = f"each road needs one row, for both directions together, but ids repeat. See lines {lines}."
@@ -143,6 +141,5 @@ class TrafficTable:
         """Point out rows that match none of the layer's ids."""
         if unused := sorted(set(self._cells.index) - set(ids.map(join_key))):
             count = f"{len(unused):,} rows match" if len(unused) > 1 else "1 row matches"
-            schema.problems.add(
-                "warning", "unmatched-row", self.source, f"{count} no road, such as {', '.join(unused[:5])}."
-            )
+            message = f"{count} no road, such as {', '.join(unused[:5])}."
+            schema.problems.add("warning", "unmatched-row", self.source, message)
