@@ -21,10 +21,9 @@ def cache_folder() -> Path:
     Numba must never be handed one that is not writable. It would turn to a folder of its own choice, whose name lacks
     the fingerprint, and so could load stale code.
     """
-    chosen = numba.config.CACHE_DIR
     name = source_fingerprint() + ("-checked" if numba.config.BOUNDSCHECK else "")
     try:
-        folder = Path(chosen or platformdirs.user_cache_dir("noisemap"), name).expanduser()
+        folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("noisemap"), name).expanduser()
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError) as error:  # the second means that the user has no home folder
@@ -35,8 +34,6 @@ def cache_folder() -> Path:
         )
         temporary = _temporary_folder()
         os.environ["NUMBA_CACHE_DIR"] = str(temporary)  # worker processes then load what this one compiles
-        if not chosen:  # Matplotlib's cache is in the same place, and it would add warnings of its own
-            os.environ.setdefault("MPLCONFIGDIR", str(temporary))
         return temporary / name
     return folder
 

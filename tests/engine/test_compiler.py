@@ -104,14 +104,14 @@ def test_with_no_writable_cache_folder_code_goes_to_a_private_one_that_workers_s
     for name in ("home", "__pycache__"):
         (tmp_path / name).touch()
     ending = """
-import subprocess, sys, matplotlib
-print(oct(cache_folder().parent.stat().st_mode & 0o777), matplotlib.get_cachedir(), sep="\\n", flush=True)
+import subprocess, sys
+print(oct(cache_folder().parent.stat().st_mode & 0o777), flush=True)
 subprocess.run([sys.executable, "-c", "from engine.compiler.cache import *; print(cache_folder())"])
 """
-    printed, (warning,) = run_script(tmp_path, SCRIPT + ending, HOME=str(tmp_path / "home"))
-    value, folder, mode, matplotlib_folder, workers_folder = printed
+    plotting = "import noisemap.workflows, matplotlib\nmatplotlib.get_cachedir()\n"
+    printed, (warning,) = run_script(tmp_path, plotting + SCRIPT + ending, HOME=str(tmp_path / "home"))
+    value, folder, mode, workers_folder = printed
     assert (value, mode, workers_folder) == ("12", "0o700", folder)
     assert "compiling will be repeated" in warning
     assert "NUMBA_CACHE_DIR" in warning
     assert not Path(folder).parent.exists()
-    assert not Path(matplotlib_folder).exists()
