@@ -8,16 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import noisemap
-from engine.integration.driver import Solver
-from engine.pathfinder.scene import ReceiverArrays
 from noisemap.checks.prepare import prepare
 from noisemap.indicators import LDEN, levels_db
-from noisemap.propagation.accuracy import acoustics_of, effort_for
-from noisemap.propagation.tiles import window_for
+from noisemap.propagation.solver import solver_for
 
 _CHILD = """
 import pickle, resource, sys
-import noisemap, noisemap.running
+import noisemap, noisemap.workflows.run
 settings, out, options = pickle.load(sys.stdin.buffer)
 record = noisemap.run(noisemap.Project(**settings), out, **options).record
 record["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -50,18 +47,14 @@ def sampled_lden(settings, count, overrides=None):
     prepared = prepare(project)
     blocks = prepared.blocks
     points = np.concatenate([(block := blocks.block(key)).points[block.to_solve] for key in blocks.keys])
-    window, placed = window_for(blocks.study, np.random.default_rng(1).permutation(points)[:count])
-    acoustics, effort = acoustics_of(blocks.study, prepared.climate), effort_for(project, project.propagation.accuracy)
+    chosen = np.random.default_rng(1).permutation(points)[:count]
 
-    def solve(receivers):
-        return (
-            Solver(acoustics, window.scene, window.sources, effort)
-            .solve(ReceiverArrays(receivers, placed.containing_regions))
-            .energy
-        )
+    def solve(part):
+        solver, _, receivers = solver_for(prepared, part)
+        return solver.solve(receivers).energy
 
     with ThreadPoolExecutor(2) as pool:
-        energy = np.concatenate(list(pool.map(solve, np.array_split(placed.receivers, 8))))
+        energy = np.concatenate(list(pool.map(solve, np.array_split(chosen, min(8, chosen.size)))))
     return levels_db(energy.sum(axis=1), project.periods.hours)[:, LDEN]
 
 

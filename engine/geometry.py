@@ -2,20 +2,22 @@
 
 import math
 
-from engine.compiler.jit import inline
+from engine.compiler.jit import entry, inline
+from engine.compiler.simd import atan2
 
 #: Weather is tabulated for this many bearings of travel, clockwise from north.
 BEARINGS = 720
 
 
+@entry
 def bearing_row(travel: complex) -> int:
     """Return the row of the weather tables for sound that travels along a vector."""
-    return int((math.atan2(travel.real, travel.imag) / (2 * math.pi) + 1) * BEARINGS) % BEARINGS
+    return int((atan2(travel.real, travel.imag) / (2 * math.pi) + 1) * BEARINGS) % BEARINGS
 
 
 @inline
 def distance(p: complex, q: complex) -> float:
-    """Return the distance between two points written x + iz."""
+    """Return the distance between two points."""
     step = q - p
     return math.sqrt(step.real * step.real + step.imag * step.imag)
 

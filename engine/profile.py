@@ -1,4 +1,4 @@
-"""The vertical section as kernels see it: the one seam between the cutter and the engines."""
+"""The vertical profile of a path. The path finder makes it, and every compiled method takes it."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ from engine.geometry import cross
 
 #: A point of the ground line. `ground` numbers the surface from here to the next vertex.
 VERTEX = record_type(x="f8", z="f8", ground="i8")
+#: The same as Python has it: x, z and the ground.
+Vertex = tuple[float, float, int]
 #: A wall that the path reflects from. `surface` numbers its absorption.
 MIRROR = record_type(x="f8", top="f8", surface="i8")
 
@@ -26,6 +28,12 @@ class PathProfile(NamedTuple):
     mirrors: np.ndarray
     source_height: float
     receiver_height: float
+
+    @property
+    def ends(self) -> tuple[complex, complex]:
+        """The source and the receiver as x + iz. Kernels use `path_point`."""
+        (x0, z0, _), (x1, z1, _) = self.vertices[[0, -1]].tolist()
+        return complex(x0, z0 + self.source_height), complex(x1, z1 + self.receiver_height)
 
 
 #: The name under which released scripts import it.
@@ -62,9 +70,9 @@ def path_point(profile: PathProfile, k: int) -> complex:
 
 @kernel
 def upper_convex_hull(profile: PathProfile, curvature: float, hull: np.ndarray) -> int:
-    """Write to `hull` the vertices of a string stretched from source to receiver, and return their number.
+    """Write to `hull` the vertices of the shortest path over the profile, and return their number.
 
-    A positive curvature (1/m) bends the string like a downward-refracted ray.
+    This is the monotone chain algorithm. A positive curvature (1/m) bends the path like a downward-refracted ray.
     """
     first, last = profile.vertices[0].x, profile.vertices[-1].x
     size = 0
@@ -87,8 +95,21 @@ def upper_convex_hull(profile: PathProfile, curvature: float, hull: np.ndarray) 
 
 @inline
 def span_over(profile: PathProfile, hull: np.ndarray, x: float) -> int:
-    """Return the index in `hull` at which the straight stretch of string above x begins."""
+    """Return the index in `hull` at which the side of the hull above x begins."""
     span = 0
     while span < hull.size - 2 and profile.vertices[hull[span + 1]].x < x:
         span += 1
     return span
+
+
+def split_screens(vertices: list[Vertex]) -> tuple[list[Vertex], list[tuple[float, float]]]:
+    """Return a profile's ground line without its thin screens, and the x and top elevation of each screen."""
+    ground, screens = vertices[:1], []
+    for before, here, after in zip(vertices, vertices[1:], vertices[2:], strict=False):
+        if before[0] == here[0] == after[0] and here[1] > max(before[1], after[1]):
+            screens.append(here[:2])
+        elif here[:2] == ground[-1][:2]:
+            ground[-1] = here
+        else:
+            ground.append(here)
+    return [*ground, vertices[-1]], screens

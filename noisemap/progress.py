@@ -18,8 +18,9 @@ class Progress:
         self.timings: dict[str, float] = {}
         self._stage, self._started, self.started_cpu_s = "", time.perf_counter(), time.process_time()
         self._stage_started = self._started
-        self._done = self._total = self._computed = 0
-        self._first: tuple[float, int] | None = None
+        self._done = self._total = 0
+        self._work_done = self._work_total = self._work_computed = self._fraction = 0.0
+        self._first: tuple[float, float] | None = None
 
     def stage(self, name: str, message: str) -> None:
         """End the current stage, and begin another."""
@@ -40,32 +41,29 @@ class Progress:
                 self._told.add(str(problem))
                 self._send({"event": "warning", **problem.details()})
 
-    def expect(self, total: int) -> None:
-        """Set the number of receivers."""
-        self._total = total
+    def expect(self, total: int, work: float | None = None) -> None:
+        """Set the number of receivers, and the work that they take, in any unit. By default each takes one unit."""
+        self._total, self._work_total = total, total if work is None else work
         self.advance(0, computed=False)
 
-    def advance(self, count: int, computed: bool = True) -> None:
-        """Count receivers as done. Only those that were `computed` tell how long the rest will take."""
-        now, remaining = time.perf_counter(), None
+    def expect_more(self, work: float) -> None:
+        """Add work that was not foreseen."""
+        self._work_total += work
+
+    def advance(self, count: int, work: float | None = None, *, computed: bool = True) -> None:
+        """Count receivers and work as done. Only the work that was `computed` tells how long the rest will take."""
+        now, work, remaining_s = time.perf_counter(), count if work is None else work, None
         self._done += count
-        self._computed += count * computed
-        if computed and self._first is None:
-            self._first = now, self._computed
-        elif self._first and self._computed > self._first[1]:
-            remaining = round(
-                (self._total - self._done) * (now - self._first[0]) / (self._computed - self._first[1]), 1
-            )
-        fraction = self._done / self._total if self._total else 1.0
-        self._send(
-            {
-                "event": "progress",
-                "done": self._done,
-                "total": self._total,
-                "fraction": fraction,
-                "remaining_s": remaining,
-            }
-        )
+        self._work_done += work
+        self._work_computed += work * computed
+        left = max(self._work_total - self._work_done, 0) if self._done < self._total else 0
+        if computed and self._first is None:  # the first result also waited for the compiler
+            self._first = now, self._work_computed
+        elif self._first and self._work_computed > self._first[1]:
+            remaining_s = round(left * (now - self._first[0]) / (self._work_computed - self._first[1]), 1)
+        self._fraction = max(self._fraction, self._work_done / self._work_total if left else 1.0)
+        counts = {"done": self._done, "total": self._total, "fraction": self._fraction}
+        self._send({"event": "progress", **counts, "remaining_s": remaining_s})
 
 
 def duration(seconds: float) -> str:

@@ -60,7 +60,7 @@ def mirror_factor(parameters: HarmonoiseParameters, profile: PathProfile, scratc
     """Return the share of energy that the walls of an image plane reflect.
 
     The paper leaves this open. Each wall gives (1 - alpha) w^2, w being the share of a Fresnel zone round the
-    stretched string that lies below its top.
+    shortest path over the profile that lies below its top.
     """
     wavelength = load32(parameters.settings[0].wavelength)
     factor = 1.0 + 0.0 * wavelength

@@ -1,4 +1,4 @@
-"""The tables and scratch space that the Harmonoise kernels work on."""
+"""The tables and the records that the Harmonoise kernels work on."""
 
 from typing import NamedTuple
 
@@ -58,6 +58,11 @@ def pad(spectra: np.ndarray) -> np.ndarray:
     return spectra[..., np.minimum(np.arange(LANES), spectra.shape[-1] - 1)]
 
 
+def scattering_per_m(frequencies_hz: np.ndarray, turbulence: float) -> np.ndarray:
+    """Return the energy that turbulence scatters, relative to the free field, per metre of range (equation 82)."""
+    return 10**2.5 * turbulence * (frequencies_hz / 1000) ** 0.3 / 100
+
+
 def make_parameters(
     frequencies_hz: np.ndarray,
     admittance: np.ndarray,
@@ -77,7 +82,7 @@ def make_parameters(
     settings["wavenumber"] = 2 * np.pi * f / SOUND_SPEED_M_S
     settings["wavelength"] = SOUND_SPEED_M_S / f
     settings["fresnel_root"] = np.sqrt(2 * f / SOUND_SPEED_M_S)
-    settings["scattering"] = 10**2.5 * turbulence * (f / 1000) ** 0.3 / 100
+    settings["scattering"] = scattering_per_m(f, turbulence)
     settings["band_spread"] = 0.0 if tones else ((2 ** (1 / 6) - 2 ** (-1 / 6)) / 3) ** 2
     settings["turbulence"] = turbulence
     settings["source_height_sd"], settings["receiver_height_sd"] = source_height_sd, receiver_height_sd

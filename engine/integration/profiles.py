@@ -1,4 +1,4 @@
-"""The paths and vertical sections of one receiver, handed to Python one at a time."""
+"""The routes and vertical profiles of some paths, handed back to Python."""
 
 from typing import NamedTuple
 
@@ -6,74 +6,62 @@ import numpy as np
 
 from engine.compiler.by_reference import borrow
 from engine.compiler.jit import entry, kernel
-from engine.integration.driver import Solver
-from engine.integration.path import ReceiverState, cut_lateral, cut_over_the_top
-from engine.pathfinder.profile_builder import ProfileBuffers
+from engine.compiler.records import Record
+from engine.integration.path import ReceiverState, lateral_profile, profile_over_the_top
+from engine.method import LateralRoute
+from engine.pathfinder.profile_builder import FIRST_CAPACITY, ProfileBuffers, allocate_profile_buffers
 from engine.pathfinder.scene import ReceiverArrays, Scene
 from engine.profile import PathProfile
 
+#: The numbers of turns, vertices and mirrors that a path left in the buffers; its two heights; its lateral route.
+_Summary = tuple[tuple[int, int, int], tuple[float, float], LateralRoute]
 
-class PathSection(NamedTuple):
-    """One path's geometry."""
 
-    profile: PathProfile
+class PathGeometry(NamedTuple):
+    """One path in plan and in section."""
+
+    profile: PathProfile  # it has no vertices if the path does not exist
     route: np.ndarray  # x + iy, from the source to the receiver
-    lengths: tuple[float, float, float]  # of a lateral route: the direct distance, its own length, and its e
+    lateral: LateralRoute | None
 
 
 @kernel
-def _cut_and_describe(
-    scene: Scene,
-    segments: np.ndarray,
-    placed: ReceiverArrays,
-    profile_buffers: ProfileBuffers,
-    paths: np.ndarray,
-    out: np.ndarray,
-) -> int:
-    """Cut the first path's section into the bench, describe it in `out`, and return the cutter's status."""
-    path = paths[0]
-    receiver = placed.receivers[path.receiver]
-    site = borrow(ReceiverState(receiver, placed.containing_regions[receiver.first : receiver.end]))
+def _build(
+    scene: Scene, segment: Record, receivers: ReceiverArrays, buffers: ProfileBuffers, path: Record
+) -> tuple[int, _Summary]:
+    receiver = borrow(ReceiverState(path.receiver, receivers.records[path.receiver], receivers.containing_regions))
     if path.route > 0:
-        status, profile, (out[5], out[6], out[7]) = cut_lateral(
-            borrow(scene), segments[path.segment], site, borrow(profile_buffers), path
-        )
-        out[4] = status
+        status, profile, lateral = lateral_profile(scene, segment, receiver, buffers, path)
+        turns = status
     else:
-        status, profile = cut_over_the_top(borrow(scene), segments[path.segment], site, borrow(profile_buffers), path)
-        out[4] = path.order + 2
-    out[0], out[1], out[2], out[3] = (
-        profile.vertices.size,
-        profile.mirrors.size,
-        profile.source_height,
-        profile.receiver_height,
-    )
-    return status
+        status, profile = profile_over_the_top(scene, segment, receiver, buffers, path)
+        turns, lateral = path.order + 2, LateralRoute(0.0, 0.0, 0.0, False)
+    sizes = turns, profile.vertices.size, profile.mirrors.size
+    return status, (sizes, (profile.source_height, profile.receiver_height), lateral)
 
 
 @entry
-def _cut(
-    scene: Scene,
-    segments: np.ndarray,
-    placed: ReceiverArrays,
-    profile_buffers: ProfileBuffers,
-    paths: np.ndarray,
-    out: np.ndarray,
-) -> int:
+def _build_path(
+    scene: Scene, segments: np.ndarray, receivers: ReceiverArrays, buffers: ProfileBuffers, paths: np.ndarray, row: int
+) -> tuple[int, _Summary]:
     # An entry must not receive a profile from a kernel: it would release arrays that the kernel never counted.
-    return _cut_and_describe(scene, segments, placed, profile_buffers, paths, out)
+    return _build(borrow(scene), segments[paths[row].segment], borrow(receivers), borrow(buffers), paths[row])
 
 
-def section_of(solver: Solver, placed: ReceiverArrays, paths: np.ndarray, row: int) -> PathSection:
-    """Return the section of one of the paths that a solver kept for these receivers."""
-    out = np.zeros(8)
-    while (
-        status := _cut(
-            solver.scene, solver.sources.segments, placed, solver.workspace.profile_buffers, paths[row : row + 1], out
+def path_geometries(
+    scene: Scene, segments: np.ndarray, receivers: ReceiverArrays, paths: np.ndarray
+) -> list[PathGeometry]:
+    """Return the geometry of each path from some source segments to some receivers."""
+    buffers, found = allocate_profile_buffers(scene.grid, FIRST_CAPACITY), list[PathGeometry]()
+    while (row := len(found)) < len(paths):
+        status, ((turns, vertices, mirrors), heights, lateral) = _build_path(
+            scene, segments, receivers, buffers, paths, row
         )
-    ) < 0:
-        solver.grow(status)
-    profile_buffers = solver.workspace.profile_buffers
-    vertices = profile_buffers.vertices[len(profile_buffers.vertices) - int(out[0]) :].copy()
-    profile = PathProfile(vertices, profile_buffers.mirrors[: int(out[1])].copy(), float(out[2]), float(out[3]))
-    return PathSection(profile, profile_buffers.turns["at"][: int(out[4])][::-1].copy(), (out[5], out[6], out[7]))
+        if status < 0:
+            buffers = allocate_profile_buffers(scene.grid, 2 * len(buffers.crossings))
+            continue
+        ground_line = buffers.vertices[len(buffers.vertices) - vertices :].copy()
+        profile = PathProfile(ground_line, buffers.mirrors[:mirrors].copy(), *heights)
+        route = buffers.turns["at"][:turns][::-1].copy()
+        found.append(PathGeometry(profile, route, lateral if paths["route"][row] else None))
+    return found

@@ -1,9 +1,12 @@
-"""Choosing paths from the candidates.
+"""Stratified importance sampling of line sources.
 
-Candidates are laid end to end on a line from 0 to 1, each as long as its estimated share of the result. Equal steps
-along that line are then steps of equal energy: on an open straight road, the equal angles of the reference model's
-section 2.1. Every path carries the exact length of line that it stands for, so a poor estimate costs time or adds
-scatter, but brings no bias.
+The candidates are laid end to end on a line from 0 to 1, each as long as its estimated share of the energy. That is a
+cumulative distribution function (CDF). The line is cut into equal strata, and one path is solved at the middle of each.
+On an open straight road this gives the equal angles of the reference model's section 2.1. Strata that turn out to hold
+too much of the energy are cut in three and solved again.
+
+Every path carries the exact length of source that it stands for, so a poor estimate costs time or adds scatter, but
+brings no bias.
 """
 
 import math
@@ -15,20 +18,20 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.geometry import distance
 from engine.pathfinder.importance import RAYS
-from engine.pathfinder.scene import PATH
+from engine.pathfinder.scene import PATH, PERIODS, SourceArrays, path_energy
 
 #: A stretch of the line, solved at its middle. `density` is the path's length of source per unit of the line.
 STRATUM = record_type(middle="f8", width="f8", density="f8", share="f8", following="i8", split="?")
 
-_DIGIT = 10
-_HEAVY = 2.5  # times the fair share
+_DIGIT = 10  # bits in each pass of the radix sort
+_HEAVY = 2.5  # a stratum is cut if its neighbours suggest that it holds this many times its fair share
 
 
 class SampleBuffers(NamedTuple):
-    """Scratch space for sampling."""
+    """The work arrays of the sampling."""
 
     keys: np.ndarray  # [2, candidates]
-    reached: np.ndarray  # where each candidate ends on the line, in sorted order
+    cdf: np.ndarray  # where each candidate ends on the line, in sorted order
     counts: np.ndarray
     scales: np.ndarray  # [channels]
     strata: np.ndarray
@@ -49,7 +52,7 @@ def allocate_sample_buffers(candidates: int, channels: int, strata: int) -> Samp
 
 @inline
 def _sort_pass(source: np.ndarray, target: np.ndarray, counts: np.ndarray, shift: int) -> None:
-    """Sort stably by one digit."""
+    """Sort stably by one digit, as one pass of a radix sort."""
     for digit in range(counts.size):
         counts[digit] = 0
     for k in range(source.size):
@@ -75,14 +78,15 @@ def build_cdf(candidates: np.ndarray, beams: np.ndarray, a_weighted_power: np.nd
     largest = 0
     for k in range(size):
         candidate = candidates[k]
+        # The order of reflection and the depth of the shadow come first, so that a stratum holds similar paths.
         kind = 4 * beams[candidate.beam].order + (candidate.clear < 0.2) + (candidate.clear < 0.02)
         keys[k] = ((kind * len(a_weighted_power) + candidate.segment) << 32) | k
         largest = max(largest, keys[k])
         for channel in range(scales.size):
             scales[channel] += candidate.estimated_energy * a_weighted_power[candidate.segment, channel]
-    heard = 0
+    sounding = 0
     for channel in range(scales.size):
-        heard += scales[channel] > 0
+        sounding += scales[channel] > 0
         scales[channel] = 1 / scales[channel] if scales[channel] > 0 else 0.0
     for shift in range(32, 33 if largest >> (32 + 2 * _DIGIT) == 0 else 53, 2 * _DIGIT):
         _sort_pass(keys, spare, buffers.counts, shift)
@@ -96,10 +100,10 @@ def build_cdf(candidates: np.ndarray, beams: np.ndarray, a_weighted_power: np.nd
                 candidate.estimated_energy
                 * a_weighted_power[candidate.segment, channel]
                 * scales[channel]
-                / max(heard, 1)
+                / max(sounding, 1)
             )
-        buffers.reached[k] = position
-    return heard
+        buffers.cdf[k] = position
+    return sounding
 
 
 @inline
@@ -118,7 +122,7 @@ def range_at(candidate: Record, u: float) -> float:
 
 
 @kernel
-def place(
+def place_source(
     path: Record, candidate: Record, beams: np.ndarray, segment: Record, rays: tuple[int, int], fraction: float
 ) -> float:
     """Put a path's source a `fraction` of the way through a range of rays, in steps of equal spreading.
@@ -145,7 +149,7 @@ def place(
 def _on_the_ray(candidate: Record, ray: int, fraction: float) -> float:
     """Return the fraction at which a source is on the very line that was estimated, unless it runs along that.
 
-    Just beside that line it might be seen through a chink, and would then carry the weight of a screened path.
+    Just beside that line it might be seen through a narrow gap, and would then carry the weight of a screened path.
     """
     near, far = range_at(candidate, ray), range_at(candidate, ray + 1)
     start, end = _share_at(candidate, ray), _share_at(candidate, ray + 1)
@@ -154,18 +158,18 @@ def _on_the_ray(candidate: Record, ray: int, fraction: float) -> float:
 
 @kernel
 def place_stratum(
-    number: int, buffers: SampleBuffers, candidates: np.ndarray, beams: np.ndarray, segments: np.ndarray, chinks: bool
+    number: int, buffers: SampleBuffers, candidates: np.ndarray, beams: np.ndarray, segments: np.ndarray, has_gaps: bool
 ) -> None:
-    """Set the path and density of a stratum from its middle. `chinks` says whether the scene may have any."""
-    reached, stratum = buffers.reached[: candidates.size], buffers.strata[number]
-    position = stratum.middle * reached[-1]
-    low, high = 0, reached.size - 1
+    """Set the path and density of a stratum from its middle. `has_gaps` is false in open country."""
+    cdf, stratum = buffers.cdf[: candidates.size], buffers.strata[number]
+    position = stratum.middle * cdf[-1]
+    low, high = 0, cdf.size - 1
     while low < high:
         half = (low + high) // 2
-        low, high = (half + 1, high) if reached[half] <= position else (low, half)
-    start = reached[low - 1] if low > 0 else 0.0
+        low, high = (half + 1, high) if cdf[half] <= position else (low, half)
+    start = cdf[low - 1] if low > 0 else 0.0
     candidate = candidates[buffers.keys[0, low]]
-    energy_per_line = candidate.estimated_energy / (reached[low] - start)
+    energy_per_line = candidate.estimated_energy / (cdf[low] - start)
     left, ray = (position - start) * energy_per_line, int(candidate.u0)
     while ray + 1 < min(candidate.u1, RAYS) and left >= candidate.rays[ray]:
         left -= candidate.rays[ray]
@@ -173,13 +177,15 @@ def place_stratum(
     estimated_energy = max(candidate.rays[ray], 1e-30)
     fraction = min(left / estimated_energy, 1.0)
     if (
-        chinks
-        and estimated_energy < stratum.width * reached[-1] * energy_per_line
+        has_gaps
+        and estimated_energy < stratum.width * cdf[-1] * energy_per_line
         and candidate.u0 < ray + 0.5 < candidate.u1
     ):
         fraction = _on_the_ray(candidate, ray, fraction)
-    length = place(buffers.paths[number], candidate, beams, segments[candidate.segment], (ray, ray + 1), fraction)
-    stratum.density = length * energy_per_line / estimated_energy * reached[-1]
+    length = place_source(
+        buffers.paths[number], candidate, beams, segments[candidate.segment], (ray, ray + 1), fraction
+    )
+    stratum.density = length * energy_per_line / estimated_energy * cdf[-1]
 
 
 @inline
@@ -188,6 +194,29 @@ def start_strata(strata: np.ndarray, count: int) -> None:
     for k in range(count):
         strata[k].middle, strata[k].width = (k + 0.5) / count, 1 / count
         strata[k].following = k + 1 if k + 1 < count else -1
+
+
+@kernel
+def weigh_strata(sources: SourceArrays, buffers: SampleBuffers, size: int) -> None:
+    """Set each solved stratum's length of source, and its largest share of any channel."""
+    scales, powers = buffers.scales, sources.a_weighted_power
+    for channel in range(scales.size):
+        scales[channel] = 1e-300
+    for k in range(size):
+        path, stratum, energy, power = buffers.paths[k], buffers.strata[k], 0.0, 1e-300
+        path.length = stratum.density * stratum.width
+        for period in range(PERIODS):
+            energy += path_energy(path, sources.segments[path.segment], period)
+        for channel in range(scales.size):
+            power += powers[path.segment, channel]
+        stratum.share = energy / power
+        for channel in range(scales.size):
+            scales[channel] += stratum.share * powers[path.segment, channel]
+    for k in range(size):
+        largest = 0.0
+        for channel in range(scales.size):
+            largest = max(largest, powers[buffers.paths[k].segment, channel] / scales[channel])
+        buffers.strata[k].share *= largest
 
 
 @inline
@@ -237,7 +266,7 @@ def refine(strata: np.ndarray, size: int, fair: float, spike: float) -> int:
 
 
 @inline
-def run_end(candidate: Record, first: int, step: int) -> int:
+def end_of_even_rays(candidate: Record, first: int, step: int) -> int:
     """Return the end of the run of rays from `first` that one path can stand for when nothing is sampled.
 
     A run is at most `step` rays wide, and ends where the estimate jumps: at the edge of a shadow.

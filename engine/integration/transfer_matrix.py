@@ -21,7 +21,7 @@ _MOST_VARIANCE = {"standard": 4.0, "draft": 1.3}
 _MOST_GAIN = {"standard": 20.0, "draft": 4.0}
 
 
-class Attenuation(NamedTuple):
+class TransferMatrix(NamedTuple):
     """One tile's attenuation, as it is stored."""
 
     segments: np.ndarray  # hashes of the segments within reach
@@ -31,7 +31,9 @@ class Attenuation(NamedTuple):
     codes: np.ndarray  # [rows, periods, octaves]
 
 
-def pack(paths: np.ndarray, receivers: int, near: np.ndarray, hashes: np.ndarray, sources: SourceArrays) -> Attenuation:
+def from_paths(
+    paths: np.ndarray, receivers: int, near: np.ndarray, hashes: np.ndarray, sources: SourceArrays
+) -> TransferMatrix:
     """Sum a tile's paths by receiver and segment. `near` lists, in order, the segments within its reach."""
     pairs = paths["receiver"].astype(np.int64) * len(near) + np.searchsorted(near, paths["segment"])
     order = np.argsort(pairs, kind="stable")
@@ -41,11 +43,13 @@ def pack(paths: np.ndarray, receivers: int, near: np.ndarray, hashes: np.ndarray
     codes = np.rint((level - _LOWEST_DB) * _STEPS_PER_DB).clip(0, 2**16 - 1).astype(np.uint16)
     starts = np.searchsorted(pairs, np.arange(receivers + 1) * len(near))
     power = sources.segments["power"][near].astype(np.float32)
-    return Attenuation(hashes[near], power, starts, (pairs % max(len(near), 1)).astype(np.int32), codes)
+    return TransferMatrix(hashes[near], power, starts, (pairs % max(len(near), 1)).astype(np.int32), codes)
 
 
 @entry
-def _replay(stored: Attenuation, power: np.ndarray, group: np.ndarray, decoded: np.ndarray, sums: np.ndarray) -> None:
+def _sum_energies(
+    stored: TransferMatrix, power: np.ndarray, group: np.ndarray, decoded: np.ndarray, sums: np.ndarray
+) -> None:
     """Sum the old energy, the new, and the new squared over the old, as [3, receivers, groups, periods]."""
     for receiver in range(stored.starts.size - 1):
         for row in range(stored.starts[receiver], stored.starts[receiver + 1]):
@@ -61,21 +65,23 @@ def _replay(stored: Attenuation, power: np.ndarray, group: np.ndarray, decoded: 
                 sums[2, receiver, group[segment], period] += new * new / max(old, 1e-200)
 
 
-def replay(stored: Attenuation, segments: np.ndarray, groups: int, accuracy: str) -> tuple[np.ndarray, np.ndarray]:
+def apply(stored: TransferMatrix, segments: np.ndarray, groups: int, accuracy: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the energies for today's `segments`, which match the stored ones, and the receivers that it holds for."""
     sums = np.zeros((3, stored.starts.size - 1, groups, PERIODS))
-    _replay(stored, np.ascontiguousarray(segments["power"]), np.ascontiguousarray(segments["group"]), _DECODED, sums)
+    _sum_energies(
+        stored, np.ascontiguousarray(segments["power"]), np.ascontiguousarray(segments["group"]), _DECODED, sums
+    )
     old, new, spread = sums
     if accuracy == "exact":
         return new, np.ones(len(new), bool)
     gain = np.zeros((groups, PERIODS))
     np.maximum.at(gain, segments["group"], (segments["power"] / np.maximum(stored.power, 1e-9)).max(axis=-1))
     steady = (spread * old <= _MOST_VARIANCE[accuracy] * new * new) & (gain * old <= _MOST_GAIN[accuracy] * new)
-    # Where nothing was heard before, only the absence of any large gain shows that nothing is heard now.
+    # Where nothing arrived before, only the absence of any large gain shows that nothing arrives now.
     return new, np.asarray(np.where(old > 0, steady, gain <= _MOST_GAIN[accuracy]).all(axis=(1, 2)))
 
 
-def match(stored: Attenuation, hashes: np.ndarray) -> np.ndarray | None:
+def match(stored: TransferMatrix, hashes: np.ndarray) -> np.ndarray | None:
     """Return the position among `hashes` of each stored segment. Pieces that are drawn alike pair off in order."""
     then, now = np.argsort(stored.segments, kind="stable"), np.argsort(hashes, kind="stable")
     if not np.array_equal(stored.segments[then], hashes[now]):

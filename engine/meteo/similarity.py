@@ -82,8 +82,8 @@ def wind_time(speed_m_s: np.ndarray, from_deg: np.ndarray, time: np.ndarray, bea
 
 def classify(time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Turn time by [period, stability, speed, component, bearing] into what `ClassHistogram.result` returns."""
-    tally = ClassHistogram(time.shape[-1], len(time))
+    histogram = ClassHistogram(time.shape[-1], len(time))
     thermal, wind = flux_profile(*np.indices((STABILITIES, SPEEDS, COMPONENTS)).reshape(3, -1, 1))
     for period, states in enumerate(time):
-        tally.add(period, states.reshape(-1, time.shape[-1]), thermal, wind)
-    return tally.result()
+        histogram.add(period, states.reshape(-1, time.shape[-1]), thermal, wind)
+    return histogram.result()

@@ -1,7 +1,16 @@
-"""The section cutter: compiled code that finds the paths from sources to a receiver and cuts their profiles.
+"""The path finder: compiled code that finds the propagation paths to a receiver and builds their vertical profiles.
 
-Points in plan are complex numbers x + iy in the working CRS. For each receiver, `beams` scans the scene by angle,
-mirrors included, and leaves a cheap estimate for every segment of source in every beam; `sampling` chooses paths from
-those candidates; and `cut` makes each path's vertical section. No result depends on how much of the scene beyond
-reach was loaded, which is what makes tiles agree.
+| Step | Technique | Module |
+| --- | --- | --- |
+| Find the walls and sources near a line or in a wedge | A uniform grid as the spatial index | `spatial_index` |
+| Find what the receiver sees, directly or in walls | Beam tracing in plan, from the receiver | `beam_tracing` |
+| Limit the reflected beams | Russian roulette, by a cheap estimate of their energy | `importance` |
+| Choose points on the line sources | Stratified importance sampling | `engine.integration.sampling` |
+| Lay a path's route in plan | The image source method | `reflections` |
+| Lay a route round obstacles | A convex hull, by gift wrapping | `lateral` |
+| Follow the terrain | Grid traversal, then Douglas-Peucker simplification | `terrain` |
+| Unfold the route into a profile | A sweep along the sorted crossings | `profile_builder` |
+
+Points in plan are complex numbers x + iy in the working CRS. All sampling is deterministic, and no result depends on
+how much of the scene beyond a receiver's reach was loaded. That is why neighbouring tiles agree.
 """

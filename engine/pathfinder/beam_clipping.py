@@ -1,6 +1,8 @@
 """The walls and sources that lie in a beam, clipped to it and put in order of depth.
 
-Of a building, only the walls that face the apex are taken: they suffice for an estimate, and only they reflect.
+A prefilter in single precision tests 16 segments at a time. Those that pass are clipped in double precision, by their
+parameter against each side of the beam in turn, as in Liang-Barsky clipping. Of a building, only the walls that face
+the apex are taken (back-face culling): they suffice for an estimate, and only they reflect.
 """
 
 import math
@@ -17,10 +19,10 @@ from engine.pathfinder.spatial_index import (
     BATCH,
     SLACK_M,
     cells_in_row,
-    cover,
     from_corner,
     load_segments,
     passing_bits,
+    rasterise,
 )
 
 #: A clipped segment in a beam's frame. End 0 has the lower s/t, and shares run along the whole segment.
@@ -28,14 +30,14 @@ HIT = record_type(share0="f8", share1="f8", t0="f8", t1="f8", low="f8", high="f8
 
 
 class ClipBuffers(NamedTuple):
-    """Scratch space for gathering."""
+    """The work arrays of clipping."""
 
     spans: np.ndarray
     prefiltered: np.ndarray  # entries that may lie in the beam
     hits: np.ndarray  # sources, then walls
     order: np.ndarray  # the hits from near to far
-    layers: np.ndarray
-    seen: np.ndarray  # the last sifting that met each item; the final slot counts siftings
+    buckets: np.ndarray
+    seen: np.ndarray  # the last call of the prefilter that met each item; the final slot counts the calls
 
 
 def allocate_clip_buffers(grid: IndexGrid, items: int) -> ClipBuffers:
@@ -113,7 +115,7 @@ def _within_reach(a: complex, b: complex, reach: float, first: float, last: floa
 def _clip(
     index: SpatialIndex, found: np.ndarray, beam: Record, limits: tuple[float, float], hits: np.ndarray
 ) -> tuple[int, float]:
-    """Write the parts of the sifted entries that lie in the beam. Return their number and the greatest depth.
+    """Write the parts of the prefiltered entries that lie in the beam. Return their number and the greatest depth.
 
     `limits` are the reach, and the depth beyond which nothing matters.
     """
@@ -141,24 +143,24 @@ def _clip(
 
 
 @inline
-def _put_in_order(buffers: ClipBuffers, emitting: int, size: int, reach: float) -> None:
-    """Sort the hits by depth: into layers first, and then one by one. A wall counts from its near end."""
-    hits, order, layers = buffers.hits, buffers.order, buffers.layers[: 2 * size + 17]
-    for layer in range(layers.size):
-        layers[layer] = 0
-    scale = (layers.size - 2) / reach
+def _sort_by_depth(buffers: ClipBuffers, emitting: int, size: int, reach: float) -> None:
+    """Sort the hits by depth, with a bucket sort and then an insertion sort. A wall counts from its near end."""
+    hits, order, buckets = buffers.hits, buffers.order, buffers.buckets[: 2 * size + 17]
+    for bucket in range(buckets.size):
+        buckets[bucket] = 0
+    scale = (buckets.size - 2) / reach
     for k in range(size):
         hit = hits[k]
         hit.depth = min(0.5 * (hit.t0 + hit.t1) if k < emitting else min(hit.t0, hit.t1), reach)
-        layers[int(hit.depth * scale) + 1] += 1
+        buckets[int(hit.depth * scale) + 1] += 1
     before = 0
-    for layer in range(layers.size):
-        before += layers[layer]
-        layers[layer] = before
+    for bucket in range(buckets.size):
+        before += buckets[bucket]
+        buckets[bucket] = before
     for k in range(size):
-        layer = int(hits[k].depth * scale)
-        order[layers[layer]] = k
-        layers[layer] += 1
+        bucket = int(hits[k].depth * scale)
+        order[buckets[bucket]] = k
+        buckets[bucket] += 1
     for n in range(1, size):
         slot, k = n, order[n]
         while slot > 0 and hits[order[slot - 1]].depth > hits[k].depth:
@@ -193,7 +195,7 @@ def clip_to_beam(
     """
     near = min(_near_depth(beam, beam.low, reach), _near_depth(beam, beam.high, reach))
     near_low, near_high = _corner(beam, beam.low, near), _corner(beam, beam.high, near)
-    rows = cover(
+    rows = rasterise(
         grid, near_low, _corner(beam, beam.low, reach), _corner(beam, beam.high, reach), near_high, buffers.spans
     )
     found = buffers.prefiltered[: _prefilter(grid, sources, beam, reach, rows, buffers)]
@@ -203,5 +205,5 @@ def clip_to_beam(
     deepest = reach if reflect else deepest
     found = buffers.prefiltered[: _prefilter(grid, walls, beam, deepest, rows, buffers)]
     size = emitting + _clip(walls, found, beam, (reach, deepest), buffers.hits[emitting:])[0]
-    _put_in_order(buffers, emitting, size, reach)
+    _sort_by_depth(buffers, emitting, size, reach)
     return emitting, size

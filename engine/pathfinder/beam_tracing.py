@@ -1,8 +1,12 @@
-"""The scan by angle: beams from the receiver, and from its images in the walls that they meet.
+"""Beam tracing in plan: wedges from the receiver, and from its images in the walls that they meet.
 
-A beam is a wedge in its own frame, where depth t runs along the unfolded path and s across it; points of that frame
-are written t + is. Its rays are numbered by u = s/t, scaled to run from 0 to RAYS. A beam that meets a wall goes on
-over it, and also starts a narrower beam from the mirrored apex. Zigzags between parallel barriers need nothing more.
+Each beam has its own frame, where the depth t runs along the unfolded path and s across it. Points of that frame are
+written t + is. The beam's rays are numbered by u = s/t, scaled to run from 0 to RAYS.
+
+Sound diffracts over walls, so no wall ends a beam. A beam that meets a wall goes on over it, and also starts a narrower
+beam from the mirror image of its apex. Beams are traced breadth first, one order of reflection at a time, and Russian
+roulette keeps each order within a budget. The result is a list of candidates: the parts of sources that lie in a beam,
+each with an estimate of its energy.
 """
 
 import math
@@ -14,6 +18,7 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.compiler.simd import Lanes, clip, maximum, sqrt, store, total, where
 from engine.geometry import cross, distance, dot, mirrored, unit
+from engine.method import Screening
 from engine.pathfinder.beam_clipping import ClipBuffers, allocate_clip_buffers, clip_to_beam, to_frame
 from engine.pathfinder.importance import (
     HALF_SEGMENT_M,
@@ -21,19 +26,18 @@ from engine.pathfinder.importance import (
     NO_OBSTACLE_Z,
     RAY_NUMBERS,
     RAYS,
-    Screening,
-    Sight,
+    RayObstacles,
     below_top,
     choose_far_beams,
     horizon_before,
+    hull_height,
+    initial_obstacles,
     load_rays,
     meet_wall,
-    open_sight,
     passed,
     path_difference,
     reflected,
     screened,
-    string_height,
 )
 from engine.pathfinder.scene import Scene, SourceArrays, SpatialIndex
 
@@ -53,7 +57,7 @@ BEAM = record_type(
     gain="f8",  # what its walls reflect, roughly
     weight="f8",  # how many beams it stands for
     far_weight="f8",  # how many beams it stands for beyond the near zone; 0 if it ends there
-    importance="f8",
+    importance="f8",  # the energy that it may bring, for Russian roulette
     walls_met="i8",
     parent="i4",
     wall="i4",
@@ -82,7 +86,7 @@ _FIRST_BEARING = 0.0123456789
 
 
 class BeamSettings(NamedTuple):
-    """How finely and how far to scan."""
+    """How finely and how far the beams are traced."""
 
     beams: int  # round the receiver
     budget: int  # reflected beams per order; beyond that, weak ones are sampled
@@ -93,21 +97,23 @@ class BeamSettings(NamedTuple):
 
 
 class BeamBuffers(NamedTuple):
-    """Scratch space for scanning."""
+    """The work arrays of beam tracing."""
 
     beams: np.ndarray
     candidates: np.ndarray
     clipping: ClipBuffers
     far_weights: np.ndarray
-    gains: np.ndarray  # broadband 1 - alpha of each wall surface
+    wall_reflectance: np.ndarray  # broadband 1 - alpha of each wall surface
 
 
 def allocate_beam_buffers(
-    scene: Scene, segments: int, gains: np.ndarray, roots: int, beams: int, candidates: int
+    scene: Scene, segments: int, wall_reflectance: np.ndarray, roots: int, beams: int, candidates: int
 ) -> BeamBuffers:
     """Return room for a number of beams round the receiver, of beams in all, and of candidates."""
     clipping = allocate_clip_buffers(scene.grid, scene.edges.size + segments)
-    return BeamBuffers(np.zeros(beams, BEAM), np.zeros(candidates, CANDIDATE), clipping, np.zeros(roots), gains)
+    return BeamBuffers(
+        np.zeros(beams, BEAM), np.zeros(candidates, CANDIDATE), clipping, np.zeros(roots), wall_reflectance
+    )
 
 
 @inline
@@ -151,17 +157,19 @@ def _start_child(child: Record, beam: Record, wall: Record, hit: Record) -> bool
 
 
 @inline
-def _importance(settings: BeamSettings, child: Record, sight: Sight, half_width: float, slopes: Lanes) -> float:
+def _importance(
+    settings: BeamSettings, child: Record, obstacles: RayObstacles, half_width: float, slopes: Lanes
+) -> float:
     """Hand the obstacles on to a reflected beam, and return how much a typical source behind its wall would give."""
     mirror_t = _mirror_depth(child, slopes)
-    first_t, first_z = horizon_before(sight, mirror_t)
+    first_t, first_z = horizon_before(obstacles, mirror_t)
     store(child.first_t, first_t)
     store(child.first_z, first_z)
     rays, low, high = load_rays(RAY_NUMBERS), _ray_number(child.low, half_width), _ray_number(child.high, half_width)
     width = clip(rays + 1.0, low, high) - clip(rays, low, high)
-    t, z = 1.5 * mirror_t + 20.0, 0.0 * rays - 4.0
+    t, z = 1.5 * mirror_t + 20.0, 0.0 * rays - 4.0  # a source on the ground, some way behind the mirror
     through = passed(settings.screening, path_difference(first_t, first_z, 1.0 / t, z / t, 0.0))
-    clearance = child.mirror_z - string_height(first_t, first_z, t, z, mirror_t)
+    clearance = child.mirror_z - hull_height(first_t, first_z, t, z, mirror_t)
     met = below_top(settings.screening, clearance, mirror_t, t) + 0.1
     return child.gain * total(width * through * met * maximum(1.0 - mirror_t * (1 / settings.max_distance), 0.05))
 
@@ -174,8 +182,8 @@ def _share_at(u: Lanes, candidate: Record) -> Lanes:
 
 
 @inline
-def _weigh(
-    settings: BeamSettings, candidate: Record, beam: Record, sight: Sight, mirror_t: Lanes, length: float
+def _estimate(
+    settings: BeamSettings, candidate: Record, beam: Record, obstacles: RayObstacles, mirror_t: Lanes, length: float
 ) -> None:
     """Fill in a candidate's estimate."""
     rays, z = load_rays(RAY_NUMBERS), candidate.z
@@ -186,10 +194,10 @@ def _weigh(
     )
     spread = maximum(end - start, 0.0) / sqrt((near * near + (z * z + 1e-4)) * (far * far + (z * z + 1e-4)))
     t = 0.5 * (near + far)
-    arriving = spread * screened(settings.screening, sight, t, z)
+    arriving = spread * screened(settings.screening, obstacles, t, z)
     if beam.order > 0:
-        arriving = arriving * reflected(settings.screening, sight, mirror_t, beam.mirror_z, t, z)
-    air = 1 / (1 + 0.002 * candidate.t0)
+        arriving = arriving * reflected(settings.screening, obstacles, mirror_t, beam.mirror_z, t, z)
+    air = 1 / (1 + 0.002 * candidate.t0)  # about 3 dB of absorption at 500 m
     scale = length * air * beam.gain * candidate.weight
     store(candidate.rays, arriving * scale)
     candidate.estimated_energy = total(arriving) * scale
@@ -197,7 +205,7 @@ def _weigh(
 
 
 @inline
-def _describe(candidate: Record, hit: Record, segment: Record, receiver_z: float, half_width: float) -> float:
+def _locate(candidate: Record, hit: Record, segment: Record, receiver_z: float, half_width: float) -> float:
     """Fill in a candidate's geometry, and return its length."""
     candidate.share0, candidate.share1, candidate.t0, candidate.t1 = hit.share0, hit.share1, hit.t0, hit.t1
     # Rounded as the lanes will round them, and kept inside the beam even if the segment points at the receiver.
@@ -209,7 +217,7 @@ def _describe(candidate: Record, hit: Record, segment: Record, receiver_z: float
 
 
 @kernel
-def _follow(
+def _process_hits(
     edges: np.ndarray,
     segments: np.ndarray,
     settings: BeamSettings,
@@ -223,7 +231,10 @@ def _follow(
     beams, candidates = sizes
     beam, hits, half_width = buffers.beams[number], buffers.clipping.hits, math.tan(math.pi / settings.beams)
     slopes = clip((load_rays(RAY_NUMBERS) + (0.5 - RAYS / 2)) * (2 * half_width / RAYS), beam.low, beam.high)
-    sight, mirror_t = open_sight(load_rays(beam.first_t), load_rays(beam.first_z)), _mirror_depth(beam, slopes)
+    obstacles, mirror_t = (
+        initial_obstacles(load_rays(beam.first_t), load_rays(beam.first_z)),
+        _mirror_depth(beam, slopes),
+    )
     for k in buffers.clipping.order[: found[1]]:
         hit = hits[k]
         if k < found[0]:
@@ -238,8 +249,8 @@ def _follow(
                 candidate.weight *= beam.far_weight
                 if beam.far_weight == 0:
                     continue
-            length = _describe(candidate, hit, segments[hit.item], receiver.z, half_width)
-            _weigh(settings, candidate, beam, sight, mirror_t, length)
+            length = _locate(candidate, hit, segments[hit.item], receiver.z, half_width)
+            _estimate(settings, candidate, beam, obstacles, mirror_t, length)
             candidates += 1
             continue
         wall = edges[hit.item]
@@ -249,21 +260,23 @@ def _follow(
                 return BEAMS_FULL, candidates
             child = buffers.beams[beams]
             if _start_child(child, beam, wall, hit):
-                child.parent, child.mirror_z, child.gain = number, z, beam.gain * buffers.gains[wall.surface]
-                child.importance = _importance(settings, child, sight, half_width, slopes) * child.weight
+                child.parent, child.mirror_z, child.gain = number, z, beam.gain * buffers.wall_reflectance[wall.surface]
+                child.importance = _importance(settings, child, obstacles, half_width, slopes) * child.weight
                 beams += 1
         change = (1 / hit.t1 - 1 / hit.t0) / max(hit.high - hit.low, 1e-12)
         per_t = 1 / hit.t0 + (slopes - hit.low) * change
-        sight = meet_wall(sight, (slopes >= hit.low - 1e-8) & (slopes <= hit.high + 1e-8), 1.0 / per_t, z * per_t, z)
+        obstacles = meet_wall(
+            obstacles, (slopes >= hit.low - 1e-8) & (slopes <= hit.high + 1e-8), 1.0 / per_t, z * per_t, z
+        )
     return beams, candidates
 
 
 @inline
 def _threshold(beams: np.ndarray, budget: int, least: float) -> float:
-    """Return the promise above which a beam is sure to be followed, such that about `budget` are."""
+    """Return the importance above which a beam is sure to be followed, such that about `budget` are."""
     if beams.size <= budget:
         return least
-    threshold = math.inf
+    threshold = math.inf  # a few rounds of fixed-point iteration come close enough
     for _ in range(5):
         sure, weak = 0, 0.0
         for k in range(beams.size):
@@ -277,7 +290,11 @@ def _threshold(beams: np.ndarray, budget: int, least: float) -> float:
 
 @kernel
 def _russian_roulette(beams: np.ndarray, budget: int, least: float) -> tuple[int, float]:
-    """Keep the strong beams and a weighted, evenly spaced sample of the weak. Return their number and the bar."""
+    """Keep the strong beams and a sample of the weak ones. Return how many are kept, and the threshold between them.
+
+    A weak beam survives with a chance in proportion to its importance, and its weight rises to make up for the others,
+    so the sum has no bias. The chances are summed in order and not drawn at random, which is systematic sampling.
+    """
     threshold = _threshold(beams, budget, least)
     kept, credit = 0, 0.5
     for k in range(beams.size):
@@ -344,7 +361,7 @@ def trace_beams(
             found = clip_to_beam(scene.grid, scene.walls, index, beam, reach, reflect, buffers.clipping)
             beam.walls_met = found[1] - found[0]
             if found[1] > 0:
-                beams, candidates = _follow(
+                beams, candidates = _process_hits(
                     scene.edges, sources.segments, settings, receiver, buffers, number, found, (beams, candidates)
                 )
                 if beams < 0 or candidates < 0:

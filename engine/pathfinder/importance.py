@@ -1,9 +1,11 @@
-"""A cheap estimate of what reaches a receiver along each ray of a beam. One vector lane is one ray.
+"""Cheap estimates of the energy that reaches a receiver. They are the importance function of the sampling.
 
-The estimate only decides where to spend effort, and never enters a level. Each ray remembers three real obstacles, so
-it errs on the loud side. Depths are measured along the unfolded beam, and heights from the receiver.
+An estimate only decides where the solver spends its time, and never enters a level. Its constants are therefore rough,
+and `benchmarks/accuracy.py` shows the scatter that they leave.
 
-As a shortcut of `draft`, in a crowded scene only some beams go beyond the near zone, and stand for the rest.
+One vector lane is one ray of a beam. Each ray remembers three of the obstacles that it has passed over, and is screened
+by the one with the largest path difference, so the estimate errs on the loud side. Depths t are measured along the
+unfolded beam, and heights z from the receiver.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 
 from engine.compiler.jit import inline, kernel
 from engine.compiler.simd import Lanes, atan2, clip, load16, maximum, minimum, sqrt, where
+from engine.method import Screening
 from engine.pathfinder.scene import IndexGrid
 from engine.pathfinder.spatial_index import CELL_M, cell_of
 
@@ -22,16 +25,7 @@ RAY_NUMBERS = np.arange(RAYS, dtype=np.float32)
 NO_OBSTACLE_Z = -1e4
 
 
-class Screening(NamedTuple):
-    """How an engine screens, roughly."""
-
-    per_metre: float  # the energy falls as 1 / (3 + per_metre x path difference)
-    floor: float  # but no lower than this
-    wall_blur: float  # a wall's top is blurred over sqrt(wall_blur x reduced distance) metres
-    bend: float  # per metre of range, the slope by which a favourable ray starts above its chord
-
-
-class Sight(NamedTuple):
+class RayObstacles(NamedTuple):
     """The obstacles on each ray so far."""
 
     first_t: Lanes  # the horizon before the mirror or, if there is none, the nearest obstacle
@@ -43,36 +37,38 @@ class Sight(NamedTuple):
 
 
 @inline
-def open_sight(first_t: Lanes, first_z: Lanes) -> Sight:
+def initial_obstacles(first_t: Lanes, first_z: Lanes) -> RayObstacles:
     """Return rays that have met nothing but the obstacle given."""
     zero = 0.0 * first_t
-    return Sight(first_t, first_z, zero + 1.0, zero + NO_OBSTACLE_Z, zero, zero + NO_OBSTACLE_Z)
+    return RayObstacles(first_t, first_z, zero + 1.0, zero + NO_OBSTACLE_Z, zero, zero + NO_OBSTACLE_Z)
 
 
 @inline
-def meet_wall(sight: Sight, hit: Lanes, t: Lanes, slope: Lanes, z: float) -> Sight:
+def meet_wall(obstacles: RayObstacles, hit: Lanes, t: Lanes, slope: Lanes, z: float) -> RayObstacles:
     """Return the rays after those in `hit` have passed over a wall."""
     first, higher, farther = (
-        hit & (sight.first_z <= NO_OBSTACLE_Z),
-        hit & (slope > sight.horizon_slope),
-        hit & (t > sight.last_t),
+        hit & (obstacles.first_z <= NO_OBSTACLE_Z),
+        hit & (slope > obstacles.horizon_slope),
+        hit & (t > obstacles.last_t),
     )
-    return Sight(
-        where(first, t, sight.first_t),
-        where(first, z, sight.first_z),
-        where(higher, t, sight.horizon_t),
-        where(higher, slope, sight.horizon_slope),
-        where(farther, t, sight.last_t),
-        where(farther, z, sight.last_z),
+    return RayObstacles(
+        where(first, t, obstacles.first_t),
+        where(first, z, obstacles.first_z),
+        where(higher, t, obstacles.horizon_t),
+        where(higher, slope, obstacles.horizon_slope),
+        where(farther, t, obstacles.last_t),
+        where(farther, z, obstacles.last_z),
     )
 
 
 @inline
-def horizon_before(sight: Sight, t: Lanes) -> tuple[Lanes, Lanes]:
+def horizon_before(obstacles: RayObstacles, t: Lanes) -> tuple[Lanes, Lanes]:
     """Return the depth and height of the highest-looking obstacle nearer than t, for a mirror there to inherit."""
-    first_z = where(sight.first_t < t - 0.05, sight.first_z, NO_OBSTACLE_Z)
-    higher = (sight.horizon_t < t - 0.05) & (sight.horizon_slope * sight.first_t >= first_z)
-    return where(higher, sight.horizon_t, sight.first_t), where(higher, sight.horizon_slope * sight.horizon_t, first_z)
+    first_z = where(obstacles.first_t < t - 0.05, obstacles.first_z, NO_OBSTACLE_Z)
+    higher = (obstacles.horizon_t < t - 0.05) & (obstacles.horizon_slope * obstacles.first_t >= first_z)
+    return where(higher, obstacles.horizon_t, obstacles.first_t), where(
+        higher, obstacles.horizon_slope * obstacles.horizon_t, first_z
+    )
 
 
 @inline
@@ -91,19 +87,19 @@ def passed(screening: Screening, delta: Lanes) -> Lanes:
 
 
 @inline
-def screened(screening: Screening, sight: Sight, t: Lanes, z: float) -> Lanes:
+def screened(screening: Screening, obstacles: RayObstacles, t: Lanes, z: float) -> Lanes:
     """Return the share of energy that arrives from a source at depth t and height z."""
     per_t = 1.0 / t
     slope, bend = z * per_t, minimum(t * screening.bend, 0.05)
-    first = path_difference(sight.first_t, sight.first_z, per_t, slope, bend)
-    horizon = path_difference(sight.horizon_t, sight.horizon_slope * sight.horizon_t, per_t, slope, bend)
-    last = path_difference(sight.last_t, sight.last_z, per_t, slope, bend)
+    first = path_difference(obstacles.first_t, obstacles.first_z, per_t, slope, bend)
+    horizon = path_difference(obstacles.horizon_t, obstacles.horizon_slope * obstacles.horizon_t, per_t, slope, bend)
+    last = path_difference(obstacles.last_t, obstacles.last_z, per_t, slope, bend)
     return passed(screening, maximum(maximum(first, horizon), last))
 
 
 @inline
-def string_height(near_t: Lanes, near_z: Lanes, far_t: Lanes, far_z: Lanes, mirror_t: Lanes) -> Lanes:
-    """Return the height at the mirror of a string to a far point, from the receiver or over a nearer obstacle."""
+def hull_height(near_t: Lanes, near_z: Lanes, far_t: Lanes, far_z: Lanes, mirror_t: Lanes) -> Lanes:
+    """Return the height at the mirror of the path to a far point, from the receiver or over a nearer obstacle."""
     over_near = near_z + (far_z - near_z) * (mirror_t - near_t) / (far_t - near_t)
     return maximum(where(near_t < mirror_t, over_near, NO_OBSTACLE_Z), far_z * mirror_t / far_t)
 
@@ -117,12 +113,14 @@ def below_top(screening: Screening, clearance: Lanes, mirror_t: Lanes, t: Lanes)
 
 
 @inline
-def reflected(screening: Screening, sight: Sight, mirror_t: Lanes, mirror_z: float, t: Lanes, z: float) -> Lanes:
+def reflected(
+    screening: Screening, obstacles: RayObstacles, mirror_t: Lanes, mirror_z: float, t: Lanes, z: float
+) -> Lanes:
     """Return the share of energy from a source at (t, z) that meets the mirror below its top."""
-    near_t, near_z = sight.first_t, sight.first_z
-    height = string_height(near_t, near_z, t, z + 0.0 * t, mirror_t)
-    over = string_height(near_t, near_z, sight.horizon_t, sight.horizon_slope * sight.horizon_t, mirror_t)
-    height = where((sight.horizon_t < t) & (sight.horizon_t > mirror_t), maximum(over, height), height)
+    near_t, near_z = obstacles.first_t, obstacles.first_z
+    height = hull_height(near_t, near_z, t, z + 0.0 * t, mirror_t)
+    over = hull_height(near_t, near_z, obstacles.horizon_t, obstacles.horizon_slope * obstacles.horizon_t, mirror_t)
+    height = where((obstacles.horizon_t < t) & (obstacles.horizon_t > mirror_t), maximum(over, height), height)
     return below_top(screening, mirror_z - height, mirror_t, t) + 0.01
 
 
@@ -130,7 +128,7 @@ def reflected(screening: Screening, sight: Sight, mirror_t: Lanes, mirror_z: flo
 NEAR_ZONE_M, HALF_SEGMENT_M = 120.0, 13.0
 #: A scene is crowded if this many cells beyond the near zone hold a source.
 _CROWDED = 150
-#: The share of the choice that ignores loudness, since a quiet street may be the only one in sight.
+#: The share of the choice that ignores the power, since a quiet street may be the only one in sight.
 _BLIND = 0.3
 
 
@@ -163,7 +161,11 @@ def choose_far_beams(
     wanted: int,
     weights: np.ndarray,
 ) -> None:
-    """Write how many beams each stands for beyond the near zone, or 0. `a_weighted_power` is the power in each cell."""
+    """Write how many beams each stands for beyond the near zone, or 0. `a_weighted_power` is the power in each cell.
+
+    This is a shortcut of `draft`. In a crowded scene, the beams that go on are a systematic sample, drawn in proportion
+    to the free-field energy in their direction.
+    """
     for k in range(weights.size):
         weights[k] = 0.0
     crowded = (

@@ -1,7 +1,7 @@
 """Routes round the vertical edges of obstacles, for the point sources of CNOSSOS-EU.
 
 A route lies in the tilted plane that holds source and receiver and is level across the path. It goes round the
-obstacles that the direct ray pierces, and no others.
+obstacles that the direct ray pierces, and no others. Its corners are their convex hull, found by gift wrapping.
 """
 
 import math
@@ -12,7 +12,7 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record
 from engine.geometry import cross, distance, dot, unit
 from engine.pathfinder.reflections import STAND_OFF_M
-from engine.pathfinder.spatial_index import SECTION_FULL
+from engine.pathfinder.spatial_index import PROFILE_FULL
 
 #: `PATH.route` for each side, as seen from the source, and each condition.
 LEFT_HOMOGENEOUS, RIGHT_HOMOGENEOUS, LEFT_FAVOURABLE, RIGHT_FAVOURABLE = 1, 2, 3, 4
@@ -30,7 +30,7 @@ def _plane_z(ends: Ends, point: complex) -> float:
 
 @kernel
 def terrain_blocks(stations: np.ndarray, ends: Ends) -> bool:
-    """Return whether the straight ray passes through the terrain of the section just cut."""
+    """Return whether the straight ray passes through the terrain of the profile that was built last."""
     length, k = distance(ends[0], ends[2]), 1
     while stations[k].s < length - 1e-6:
         if stations[k].z > ends[1] + (ends[3] - ends[1]) * stations[k].s / length:
@@ -93,7 +93,7 @@ def lay_lateral(
     at = turns[0].at = ends[0]
     while at != ends[2]:
         if size == turns.size:
-            return SECTION_FULL, 0.0, 0.0
+            return PROFILE_FULL, 0.0, 0.0
         corner = _next_corner(edges, obstacles, ends, side, at)
         for k in range(size - 1):
             if distance(turns[k].at, corner) < 10 * STAND_OFF_M and corner != ends[2]:

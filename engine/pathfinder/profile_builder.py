@@ -1,4 +1,8 @@
-"""The vertical section along a route in plan."""
+"""The vertical profile along a route in plan.
+
+The crossings with walls and ground zones are sorted by their distance from the receiver. One sweep along them then
+keeps track of the regions that the route is in, and merges roofs and barriers with the terrain into one ground line.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +13,7 @@ from engine.compiler.jit import inline, kernel
 from engine.compiler.records import Record, record_type
 from engine.geometry import distance
 from engine.pathfinder.scene import HARD, MAX_ORDER, IndexGrid, Scene
-from engine.pathfinder.spatial_index import CROSSING, SECTION_FULL, add_crossings, cover, insert_crossing
+from engine.pathfinder.spatial_index import CROSSING, PROFILE_FULL, add_crossings, insert_crossing, rasterise
 from engine.pathfinder.terrain import STATION, add_stations, elevation, simplify
 from engine.profile import MIRROR, VERTEX, PathProfile
 
@@ -20,20 +24,23 @@ TURN = record_type(at="c16", top="f8", surface="i8", s="f8")
 COVERED = 0
 #: A wall reflects only if it rises this far above the ground or roof in front of it.
 LEAST_WALL_M = 0.5
+#: The room for crossings that buffers start with.
+FIRST_CAPACITY = 256
 _SAME_PLACE_M = 1e-3
-_DECK = -1
+_DECK = -1  # in place of an edge's number, for the crossing at which a source's deck ends
 
 
 class ProfileBuffers(NamedTuple):
-    """Scratch space for cutting. It is made anew, larger, whenever a kernel reports SECTION_FULL."""
+    """The work arrays for one profile. They are made anew, larger, whenever a kernel reports PROFILE_FULL."""
 
     spans: np.ndarray
     turns: np.ndarray
     crossings: np.ndarray
     stations: np.ndarray
-    inside: np.ndarray
+    inside: np.ndarray  # the regions that the sweep is in
     vertices: np.ndarray
     mirrors: np.ndarray
+    hull: np.ndarray  # room for the numbers of the vertices
 
 
 def allocate_profile_buffers(grid: IndexGrid, capacity: int) -> ProfileBuffers:
@@ -46,6 +53,7 @@ def allocate_profile_buffers(grid: IndexGrid, capacity: int) -> ProfileBuffers:
         np.zeros(capacity, int),
         np.zeros(4 * capacity + 2, VERTEX),
         np.zeros(MAX_ORDER, MIRROR),
+        np.zeros(4 * capacity + 2, int),
     )
 
 
@@ -58,7 +66,7 @@ def _walk(scene: Scene, buffers: ProfileBuffers, turns: np.ndarray) -> tuple[int
     buffers.stations[0].z = elevation(grid, scene.terrain, turns[0].at)
     for k in range(1, turns.size):
         start, end = turns[k - 1].at, turns[k].at
-        leg, rows = (start, end, turns[k - 1].s), cover(grid, start, end, end, end, spans)
+        leg, rows = (start, end, turns[k - 1].s), rasterise(grid, start, end, end, end, spans)
         turns[k].s = turns[k - 1].s + distance(start, end)
         spare = buffers.crossings[crossings:]
         stations = add_stations(grid, scene.terrain, spans, rows, leg, spare, buffers.stations, stations)
@@ -66,13 +74,13 @@ def _walk(scene: Scene, buffers: ProfileBuffers, turns: np.ndarray) -> tuple[int
         if crossings >= 0:
             crossings = add_crossings(grid, scene.borders, spans, rows, leg, buffers.crossings, crossings)
         if stations < 0 or crossings < 0:
-            return SECTION_FULL, SECTION_FULL
+            return PROFILE_FULL, PROFILE_FULL
     return crossings, simplify(buffers.stations[:stations], scene.terrain.tolerance)
 
 
 @inline
-def _toggle(inside: np.ndarray, count: int, region: int) -> int:
-    """Enter a region or leave it, and return how many now hold the walker."""
+def _toggle_region(inside: np.ndarray, count: int, region: int) -> int:
+    """Enter a region or leave it, and return how many regions the sweep is then in."""
     for k in range(count):
         if inside[k] == region:
             inside[k] = inside[count - 1]
@@ -82,7 +90,7 @@ def _toggle(inside: np.ndarray, count: int, region: int) -> int:
 
 
 @inline
-def _cover_of(scene: Scene, inside: np.ndarray, count: int) -> tuple[float, int]:
+def _roof_and_ground(scene: Scene, inside: np.ndarray, count: int) -> tuple[float, int]:
     """Return the highest roof (or -inf) and the ground number, in the given regions."""
     roof, rank, chosen, ground = -math.inf, math.inf, -1, scene.default_ground
     for k in range(count):
@@ -108,7 +116,7 @@ def _ground_line(
     """Merge terrain and crossings into vertices at the end of `bench.vertices`; return where they start."""
     crossings, stations, vertices = buffers.crossings[: counts[0]], buffers.stations[: counts[1]], buffers.vertices
     regions, length = counts[2], turns[-1].s
-    roof, ground = _cover_of(scene, buffers.inside, regions)
+    roof, ground = _roof_and_ground(scene, buffers.inside, regions)
     slot = _put(vertices, vertices.size, length, max(stations[0].z, roof), ground)
     deck, k, station, turn = -math.inf, 0, 1, 1
     while True:
@@ -133,11 +141,11 @@ def _ground_line(
             else:
                 edge = scene.edges[crossings[k].item]
                 if edge.region >= 0:
-                    regions = _toggle(buffers.inside, regions, edge.region)
+                    regions = _toggle_region(buffers.inside, regions, edge.region)
                 else:
                     screen = max(screen, edge.top_a + crossings[k].share * (edge.top_b - edge.top_a))
             k += 1
-        roof, ground = _cover_of(scene, buffers.inside, regions)
+        roof, ground = _roof_and_ground(scene, buffers.inside, regions)
         if deck > roof:
             roof, ground = deck, HARD
         after = max(terrain, roof)
@@ -159,24 +167,25 @@ def build_profile(
     containing_regions: np.ndarray,
     source: tuple[float, float, float],
 ) -> tuple[int, PathProfile]:
-    """Cut the section along the first `size` turns, which run from the receiver to the source.
+    """Build the profile along the first `size` turns, which run from the receiver to the source.
 
-    `containing_regions` lists the regions that hold the receiver. `source` is the elevation of the surface under the
+    `containing_regions` is that of the `ReceiverArrays`. `source` is the elevation of the surface under the
     source (-inf for the terrain), its height above that, and how far a deck reaches from it along the path. Returns
-    the number of crossings plus one, or COVERED or SECTION_FULL, and the profile, which lives in the buffers.
+    the number of crossings plus one, or COVERED or PROFILE_FULL, and the profile, which lives in the buffers.
     """
     turns, (surface_z, height, deck_m) = buffers.turns[:size], source
+    regions = containing_regions[receiver.first : receiver.end]
     nothing = PathProfile(buffers.vertices[:0], buffers.mirrors[:0], 0.0, 0.0)
     crossings, stations = _walk(scene, buffers, turns)
     length = turns[-1].s
     if crossings >= 0 and deck_m > 0:
         reach = min(deck_m, 0.9 * (length - turns[-2].s))
         crossings = insert_crossing(buffers.crossings, crossings, length - reach, 0.0, _DECK)
-    if crossings < 0 or crossings + containing_regions.size > buffers.inside.size:
-        return SECTION_FULL, nothing
-    for k in range(containing_regions.size):
-        buffers.inside[k] = containing_regions[k]
-    first = _ground_line(scene, buffers, turns, (crossings, stations, containing_regions.size), surface_z)
+    if crossings < 0 or crossings + regions.size > buffers.inside.size:
+        return PROFILE_FULL, nothing
+    for k in range(regions.size):
+        buffers.inside[k] = regions[k]
+    first = _ground_line(scene, buffers, turns, (crossings, stations, regions.size), surface_z)
     if first < 0:
         return COVERED, nothing
     vertices = buffers.vertices[first:]

@@ -1,4 +1,4 @@
-"""From a path, which is a source point and a chain of walls, to its route in plan."""
+"""From a path, which is a source point and a chain of walls, to its route in plan, by the image source method."""
 
 import math
 
@@ -39,8 +39,8 @@ def lay_route(edges: np.ndarray, segment: Record, path: Record, receiver: comple
 
 
 @inline
-def source_stand(segment: Record, share: float, leaving: complex) -> tuple[float, float, float]:
-    """Return what `cut` needs to know of a source, for sound that leaves it along the vector `leaving`."""
+def source_support(segment: Record, share: float, leaving: complex) -> tuple[float, float, float]:
+    """Return what `build_profile` needs to know of a source, for sound that leaves it along the vector `leaving`."""
     if segment.draped:
         return -math.inf, segment.height, 0.0
     deck_m = segment.deck / max(abs(cross(segment.axis, unit(leaving))), 1 / _LONGEST_DECK)

@@ -1,10 +1,11 @@
-"""A scene flattened into arrays."""
+"""The scene, the sources, the receivers and the paths, as the arrays of records that kernels read."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.compiler.records import record_type
+from engine.compiler.jit import inline
+from engine.compiler.records import Record, record_type
 
 MAX_ORDER = 20
 #: The ground number of roads, roofs and walls.
@@ -41,7 +42,7 @@ SOURCE_SEGMENT = record_type(
     power=("f8", (PERIODS, OCTAVES)),  # unweighted pW, per metre on a line
     draped="?",  # the surface is the terrain
     group="i4",
-    shape="i4",  # how each octave's power is spread over its thirds
+    third_octave_weights="i4",  # numbers the way that each octave's power is spread over its thirds
     directivity="i4",  # -1 for none
 )
 
@@ -80,8 +81,8 @@ class SpatialIndex(NamedTuple):
 
     start: np.ndarray
     entries: np.ndarray
-    #: The entries again in float32, for sifting 16 at a time. Rows: x and y of a, then of b, from the grid's corner,
-    #: and 1 for a segment that shows only its right-hand side.
+    #: The entries again in float32, to prefilter 16 at a time. The rows are x and y of a, then of b, from the grid's
+    #: corner, and 1 for a segment that shows only its right-hand side.
     coords_f32: np.ndarray
 
 
@@ -103,7 +104,7 @@ class TerrainArrays(NamedTuple):
     raster: ElevationRaster
     triangles: np.ndarray
     faces: SpatialIndex  # triangles
-    creases: SpatialIndex  # their sides; the item is 3 x triangle + side
+    sides: SpatialIndex  # the item is 3 x triangle + side
     tolerance: float  # profiles may depart from the terrain by this much
 
 
@@ -125,7 +126,7 @@ class SourceArrays(NamedTuple):
     segments: np.ndarray
     lines: SpatialIndex
     points: SpatialIndex
-    a_weighted_power: np.ndarray  # [segments, channels]: A-weighted power in each result that must come out right
+    a_weighted_power: np.ndarray  # [segments, channels], where a channel is one source group in one period
     cell_power: np.ndarray  # that of the lines, over all channels, summed in each cell of the grid
     directivity: np.ndarray  # [patterns, azimuths, elevations, octaves] as energies
 
@@ -133,5 +134,14 @@ class SourceArrays(NamedTuple):
 class ReceiverArrays(NamedTuple):
     """Receivers as the kernel takes them."""
 
-    receivers: np.ndarray
-    containing_regions: np.ndarray
+    records: np.ndarray  # of type RECEIVER
+    containing_regions: np.ndarray  # the list that `first` and `end` of each record point into
+
+
+@inline
+def path_energy(path: Record, segment: Record, period: int) -> float:
+    """Return the A-weighted energy that a solved path brings from its source segment in one period."""
+    energy = 0.0
+    for octave in range(OCTAVES):
+        energy += path.transfer[period, octave] * segment.power[period, octave]
+    return energy * path.length

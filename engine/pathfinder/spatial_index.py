@@ -1,4 +1,8 @@
-"""The uniform grid that indexes a scene, and where a straight leg crosses the segments in it."""
+"""The spatial index: a uniform grid whose cells list the segments that touch them.
+
+A line or a beam is rasterised into one span of cells for each row. The entries of a span lie together in memory, so
+they are tested in batches with vector instructions.
+"""
 
 import math
 
@@ -11,7 +15,7 @@ from engine.geometry import cross, distance, dot
 from engine.pathfinder.scene import ENTRY, IndexGrid, SpatialIndex
 
 CELL_M = 32.0
-#: Sifting in float32 lets through whatever comes within this of passing. Float64 then decides.
+#: The prefilter in float32 lets through whatever comes within this of passing. Float64 then decides.
 SLACK_M = 0.05
 BATCH = 16
 _MARGIN = 1e-4  # of a cell, so that rounding never hides a segment that runs along a cell's side
@@ -42,7 +46,7 @@ def _widen(spans: np.ndarray, p: complex, q: complex, first: int, end: int) -> N
 
 
 @kernel
-def cover(grid: IndexGrid, a: complex, b: complex, c: complex, d: complex, spans: np.ndarray) -> tuple[int, int]:
+def rasterise(grid: IndexGrid, a: complex, b: complex, c: complex, d: complex, spans: np.ndarray) -> tuple[int, int]:
     """Write to `spans` how a convex figure covers each row, and return the range of rows. Corners may repeat."""
     segment = b == c and c == d
     a, b, c, d = _in_cells(grid, a), _in_cells(grid, b), _in_cells(grid, c), _in_cells(grid, d)
@@ -76,7 +80,7 @@ def cell_of(grid: IndexGrid, point: complex) -> int:
 
 @inline
 def from_corner(grid: IndexGrid, point: complex) -> complex:
-    """Return a point in the coordinates of a sketch."""
+    """Return a point relative to the grid's corner, as `SpatialIndex.coords_f32` has them."""
     return complex(point.real - CELL_M * grid.column0, point.imag - CELL_M * grid.row0)
 
 
@@ -97,7 +101,7 @@ def passing_bits(passing: Lanes, left: int) -> int:
 def _list_cells(grid: IndexGrid, corners: np.ndarray, spans: np.ndarray, slots: np.ndarray, listed: np.ndarray) -> None:
     """Advance each cell's slot once per figure that touches it, and note the figure there if `listed` has room."""
     for item in range(len(corners)):
-        first, end = cover(grid, corners[item, 0], corners[item, 1], corners[item, 2], corners[item, 2], spans)
+        first, end = rasterise(grid, corners[item, 0], corners[item, 1], corners[item, 2], corners[item, 2], spans)
         for row in range(first, end):
             low, high = cells_in_row(grid, spans, row)
             for cell in range(low, high):
@@ -133,8 +137,8 @@ def build_index(
 #: `s` is the distance walked from the receiver, and `share` the position along the crossed segment.
 CROSSING = record_type(s="f8", share="f8", item="i8")
 
-#: What a kernel returns in place of a count when a buffer of the section is too small.
-SECTION_FULL = -1
+#: What a kernel returns in place of a count when one of the `ProfileBuffers` is too small.
+PROFILE_FULL = -1
 
 
 @inline
@@ -146,7 +150,7 @@ def insert_crossing(found: np.ndarray, size: int, s: float, share: float, item: 
             return size
         slot -= 1
     if size == found.size:
-        return SECTION_FULL
+        return PROFILE_FULL
     for k in range(size, slot, -1):
         found[k].s, found[k].share, found[k].item = found[k - 1].s, found[k - 1].share, found[k - 1].item
     found[slot].s, found[slot].share, found[slot].item = s, share, item
@@ -163,7 +167,7 @@ def add_crossings(
     found: np.ndarray,
     size: int,
 ) -> int:
-    """Add the crossings of a leg (start, end, distance walked before it), whose cover is in `spans` and `rows`.
+    """Add the crossings of a leg (start, end, distance walked before it), whose cells are in `spans` and `rows`.
 
     A vertex on the line counts as lying to its right. A leg through a corner or along a wall therefore still enters
     and leaves every polygon in turn.

@@ -1,4 +1,4 @@
-"""Elevation at a point and along a leg, and the simplified line that sections use."""
+"""Elevation at a point and along a leg, and the simplified line that profiles use."""
 
 import math
 
@@ -8,7 +8,7 @@ from engine.compiler.jit import entry, inline, kernel
 from engine.compiler.records import record_type
 from engine.geometry import cross, distance
 from engine.pathfinder.scene import ElevationRaster, IndexGrid, TerrainArrays
-from engine.pathfinder.spatial_index import SECTION_FULL, add_crossings, cell_of
+from engine.pathfinder.spatial_index import PROFILE_FULL, add_crossings, cell_of
 
 #: A point of the terrain, `s` metres from the receiver. `pending` is a slot of the simplifier's stack.
 STATION = record_type(s="f8", z="f8", pending="i8")
@@ -65,9 +65,8 @@ def _first_line(start: float, change: float) -> tuple[float, float]:
     """Return the share of a leg at which it first crosses a lattice line, and the share between lines."""
     if abs(change) < 1e-12:
         return math.inf, math.inf
-    return ((math.floor(start) + 1 - start) if change > 0 else (start - math.floor(start))) / abs(change), 1 / abs(
-        change
-    )
+    to_line = math.floor(start) + 1 - start if change > 0 else start - math.floor(start)
+    return to_line / abs(change), 1 / abs(change)
 
 
 @kernel
@@ -81,7 +80,7 @@ def _raster_stations(
     (next_u, step_u), (next_v, step_v) = _first_line(u0, u1 - u0), _first_line(v0, v1 - v0)
     parts = 2 if abs(raster.dx) > _COARSE_M else 1
     if size + parts * (abs(u1 - u0) + abs(v1 - v0) + 4) > stations.size:
-        return SECTION_FULL
+        return PROFILE_FULL
     done = 0.0
     while done < 1:
         share = min(next_u, next_v, 1.0)
@@ -115,9 +114,9 @@ def add_stations(
     """Add the terrain along a leg, its end included and its start left out. `scratch` holds crossings."""
     if terrain.triangles.size == 0:
         return _raster_stations(terrain.raster, leg, stations, size)
-    count = add_crossings(grid, terrain.creases, spans, rows, leg, scratch, 0)
+    count = add_crossings(grid, terrain.sides, spans, rows, leg, scratch, 0)
     if count < 0 or size + count >= stations.size:
-        return SECTION_FULL
+        return PROFILE_FULL
     for k in range(count):
         z, side = terrain.triangles[scratch[k].item // 3].z, scratch[k].item % 3
         stations[size + k].s = scratch[k].s

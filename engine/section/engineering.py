@@ -30,12 +30,10 @@ def _planes(section: Section) -> list[ImagePlane]:
 
 def _mirrors(plane: Section, frequencies: np.ndarray) -> list:
     """Return each wall's x, top and absorption at normal incidence."""
-    walls = []
-    for mirror in plane.mirrors:
-        beta = mirror.material.admittance(frequencies)
-        top = float(plane.elevation(mirror.x)) + mirror.height
-        walls.append((mirror.x, top, 1 - abs((1 - beta) / (1 + beta)) ** 2))
-    return walls
+    return [
+        (mirror.x, float(plane.elevation(mirror.x)) + mirror.height, mirror.material.absorption(frequencies))
+        for mirror in plane.mirrors
+    ]
 
 
 def _sum_planes(

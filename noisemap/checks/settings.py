@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import reduce
 
+from engine.method import method_named
 from gis_io.problems import Problems
 from noisemap.config.project import Project
 from noisemap.inputs.load import layers_of
@@ -16,7 +17,7 @@ def _keys(table: str, names: Iterable[str]) -> list[str]:
 
 def _unused_for_sound(project: Project) -> Iterator[tuple[list[str], str]]:
     emission, propagation = project.emission, project.propagation
-    if project.engine != "cnossos" or not project.sources:
+    if method_named(project.engine).lateral_transfer is None or not project.sources:
         yield ["propagation.lateral"], "it serves the point sources of CNOSSOS-EU"
     if propagation.accuracy != "exact" and not propagation.check_error:
         yield ["propagation.exact_step"], "nothing is computed exactly"

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from operator import attrgetter
 
 import numpy as np
+import shapely
 
 from gis_io.crs import Bounds, enclosing, padded
 from gis_io.problems import Problems
@@ -48,9 +49,12 @@ def layers_of(project: Project) -> dict[str, Layer]:
     return layers
 
 
-def load_study(project: Project, problems: Problems) -> Study:
-    """Read everything. The study is only usable if `problems` has no errors afterwards."""
-    return _StudyLoader(project, problems).read()
+def load_study(project: Project, problems: Problems, around: Bounds | None = None) -> Study:
+    """Read everything. The study is only usable if `problems` has no errors afterwards.
+
+    With `around`, only the surroundings of those bounds are read, and the project needs no source.
+    """
+    return _StudyLoader(project, problems).read(around)
 
 
 class _StudyLoader:
@@ -82,9 +86,9 @@ class _StudyLoader:
         self._layers.pop(key, None)
         self._unread.add(key)
 
-    def read(self) -> Study:
+    def read(self, around: Bounds | None) -> Study:
         """Read the terrain and the layers."""
-        region, project, study = self._locate(), self._project, self._study
+        region, project, study = self._locate(around), self._project, self._study
         if project.terrain:
             self._reader.terrain.is_known = False
             with self._step("terrain"):
@@ -96,7 +100,7 @@ class _StudyLoader:
                 READERS[opened.table](opened, self._reader, study)
         return study
 
-    def _locate(self) -> Bounds:
+    def _locate(self, around: Bounds | None) -> Bounds:
         """Set the area and the window to read, and return the region in which the terrain matters."""
         project, reader, extents = self._project, self._reader, {}
         for key, opened in list(self._layers.items()):
@@ -104,13 +108,17 @@ class _StudyLoader:
                 if bounds := reader.bounds(opened):
                     extents[key] = bounds
         emitting = [key for key in extents if self._layers[key].table in SOURCE_READERS]
-        if not emitting:
+        if not (emitting or around):
             return next(iter(extents.values()), (0, 0, 0, 0))
-        sources, reach = enclosing(np.array([extents[key] for key in emitting])), project.propagation.max_distance
+        sources = enclosing(np.array([extents[key] for key in emitting] + ([around] if around else [])))
+        reach = project.propagation.max_distance
         for key, bounds in extents.items():
             with self._step(key):
                 extent.check_nearness(self._layers[key], bounds, sources, reach, self._problems)
-        if project.receivers.area is not None:
+        if around:
+            self._study.area = shapely.box(*around)
+            reader.window = extent.window_round(self._study.area, None, reach)
+        elif project.receivers.area is not None:
             with self._step("receivers.area"):
                 area = extent.read_area(project, reader, sources, reader.reprojection(self._layers[emitting[0]]))
                 points = extents.get("receivers") if "receivers" in self._layers else None

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import DelanyBazley, Material
+from engine.method import PropagationMethod, method_named
 from engine.pathfinder.scene import SOURCE_SEGMENT
 from engine.section import Top
 from gis_io.problems import Problems
@@ -111,7 +112,7 @@ class Study:
     walls: Registry[WallKind] = field(default_factory=Registry)
     groups: Registry[SourceGroup] = field(default_factory=Registry)
     #: Each is [periods, thirds], flattened: how the engines that work in thirds spread each octave's power.
-    shapes: Registry[tuple[float, ...]] = field(default_factory=Registry)
+    third_octave_weights: Registry[tuple[float, ...]] = field(default_factory=Registry)
     patterns: list[np.ndarray] = field(default_factory=list)
     area: object = None  # a polygon, if the project gives one
     points: PointReceivers | None = None
@@ -125,3 +126,8 @@ class Study:
 
     def __post_init__(self) -> None:
         self.default_ground = self.grounds.number(GroundKind.from_g(self.project.ground.default_g))
+
+    @property
+    def method(self) -> PropagationMethod:
+        """The propagation method that the project names."""
+        return method_named(self.project.engine)

@@ -39,7 +39,7 @@ def facade_surfaces(fields: Fields, study: Study) -> np.ndarray:
 
 def _report_unknown(fields: Fields, study: Study, unknown: list[bool], name: str, valid: str) -> None:
     """Report unknown words. Inventories use these columns for other things, so only the wave solvers refuse."""
-    severity: Severity = "error" if study.project.engine == "reference" else "warning"
+    severity: Severity = "error" if "barrier_tops" in study.method.uses else "warning"
     message = (
         f"the value is unknown{' and is not used' * (severity == 'warning')}; it must be one of {valid}. "
         f'If the column means something else, set barriers.columns = {{ {name} = "" }}.'
@@ -65,7 +65,7 @@ def _tops(fields: Fields, study: Study) -> list[Top | None]:
     )
     for name, given in (("TOP_WIDTH", widths > 0), ("TOP_MAT", np.array([bool(each) for each in covers]))):
         fields.report("warning", "unused-column", given & ~shaped, "it has no effect, since TOP names no shape.", name)
-    if study.project.engine != "reference":
+    if "barrier_tops" not in study.method.uses:
         message = 'this engine takes it for a plain wall. Only engine = "reference" and noisemap audit see a top.'
         fields.report("warning", "barrier-top-ignored", shaped, message, "TOP")
     return [

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
+from engine.method import method_named
 from gis_io.errors import InputError
 from noisemap.version import __version__
 
@@ -24,12 +25,10 @@ _MOST_HASHED, _SAMPLE = 2**30, 2**24
 #: What `noisemap audit` adds to a run, with the layers `audit` and `audit_paths`.
 AUDIT_FILE = "audit.gpkg"
 
-ENGINE_NAMES = {"harmonoise": "Harmonoise", "cnossos": "CNOSSOS-EU"}
-
 
 def engine_name(engine: str) -> str:
     """Return an engine's name as it is written in prose."""
-    return ENGINE_NAMES.get(engine, f"the {engine} model")
+    return method_named(engine).title
 
 
 def level_column(indicator: str, slug: str) -> str:

@@ -19,19 +19,6 @@ class ExtraQuantity(NamedTuple):
     legend: tuple[tuple[float, str, str], ...] = ()
 
 
-FILLED_SHARE = ExtraQuantity(
-    "filled_share",
-    "Share of Lden filled by Harmonoise",
-    legend=(
-        (0.05, "#f2f0f7", "to 5 %"),
-        (0.1, "#cbc9e2", "to 10 %"),
-        (0.25, "#9e9ac8", "to 25 %"),
-        (0.5, "#756bb1", "to 50 %"),
-        (np.inf, "#54278f", "over 50 %"),
-    ),
-)
-
-
 @dataclass(frozen=True)
 class BlockResult:
     """A solved block. Its arrays have a row for each of `block.points`."""

@@ -1,18 +1,19 @@
-"""A fingerprint of all that can reach some receivers, so that a saved result is used only while it is right."""
+"""The key of a saved tile: a hash of all that can reach its receivers, so that it is used only while it is right.
+
+Features are hashed one by one, and the hashes are added. A sum does not depend on the order of the features, and
+running sums over the cells of the index give it for any area at once.
+"""
 
 import hashlib
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from engine.cnossos.longterm import CnossosState as Cnossos
-from engine.compiler.fingerprint import source_fingerprint
 from engine.integration.receivers import SamplingSettings
 from engine.method import Acoustics
 from engine.pathfinder.scene import ElevationRaster, ReceiverArrays, Scene, SourceArrays, SpatialIndex
 from engine.pathfinder.spatial_index import CELL_M
 from gis_io.crs import Bounds
+from noisemap.propagation.cache import code_version
 
 _PATCH = 8  # terrain nodes a side that share one hash
 
@@ -37,18 +38,6 @@ def hash_rows(*columns: np.ndarray) -> np.ndarray:
 def _looked_up(hashes: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """Return the hashes of numbered things, and 0 for the number -1."""
     return np.append(hashes, np.uint64(0))[numbers]
-
-
-def _tables(engine: Any) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-    """Return the hash of each ground and of each source shape, and the tables that concern every path."""
-    if isinstance(engine, Cnossos):
-        return hash_rows(engine.parameters.g), np.zeros(0, np.uint64), [engine.air_db_per_m, engine.favourable]
-    grounds = hash_rows(engine.parameters.grounds["real"], engine.parameters.grounds["imag"])
-    return (
-        grounds,
-        hash_rows(engine.shapes),
-        [engine.air_db_per_m, engine.classes, engine.weights, engine.parameters.settings],
-    )
 
 
 def _terrain_sums(raster: ElevationRaster) -> np.ndarray:
@@ -77,15 +66,15 @@ def halo_m(reach_m: float, raster_step_m: float) -> float:
 
 
 class TileHasher:
-    """Fingerprints within one window. They depend on values alone, never on how things happen to be numbered."""
+    """The keys of the tiles within one window. They depend on values alone, never on how things are numbered."""
 
     def __init__(self, acoustics: Acoustics, scene: Scene, sources: SourceArrays) -> None:
         self._scene = scene
-        grounds, shapes, tables = _tables(acoustics.engine)
+        tables = acoustics.method.cache_tables(acoustics.state)
+        grounds = hash_rows(*tables.grounds)
         regions, edges, segments, terrain = scene.regions, scene.edges, sources.segments, scene.terrain
         self._regions = hash_rows(regions["roof"], regions["rank"], grounds[regions["ground"]])
-        marks = () if acoustics.marks is None else (acoustics.marks,)
-        surfaces = _looked_up(hash_rows(acoustics.engine.parameters.reflectance, *marks), edges["surface"])
+        surfaces = _looked_up(hash_rows(*tables.walls, acoustics.wall_checksums), edges["surface"])
         edge_hashes = hash_rows(
             *(edges[name] for name in ("a", "b", "top_a", "top_b")),
             surfaces,
@@ -93,7 +82,7 @@ class TileHasher:
         )
         self.segment_hashes = hash_rows(
             *(segments[name] for name in ("a", "b", "axis", "z_a", "z_b", "height", "deck", "draped", "group")),
-            shapes[segments["shape"]] if shapes.size else segments["group"],
+            *(hash_rows(table)[segments["third_octave_weights"]] for table in tables.spectra),
             _looked_up(hash_rows(sources.directivity), segments["directivity"]),
         )
         indexed: list[tuple[SpatialIndex, np.ndarray]] = [
@@ -108,9 +97,9 @@ class TileHasher:
             [_running_sum(indexed), _running_sum([(sources.lines, powers), (sources.points, powers)])]
         )
         self._terrain_sums = _terrain_sums(terrain.raster)
-        self._common = hashlib.sha256(source_fingerprint(Path(__file__).parents[1]).encode())
+        self._common = hashlib.sha256(f"{code_version()} {acoustics.method_name}".encode())
         for table in (
-            *tables,
+            *tables.common,
             grounds[[0, scene.default_ground]],
             np.array([*terrain.raster[1:5], terrain.tolerance, acoustics.groups]),
         ):
@@ -141,13 +130,13 @@ class TileHasher:
         )
         return np.diff(np.diff(self._terrain_sums[np.ix_(rows, columns)], axis=0), axis=1)
 
-    def keys(self, placed: ReceiverArrays, bounds: Bounds, effort: SamplingSettings) -> tuple[str, str]:
-        """Return two fingerprints for receivers within some bounds: of their levels, and of their attenuation alone."""
-        digest, reach, receivers = self._common.copy(), effort.lines.max_distance + 1, placed.receivers
-        digest.update(repr(effort).encode())
-        held = np.concatenate([np.zeros(1, np.uint64), self._regions[placed.containing_regions].cumsum()])
+    def keys(self, receivers: ReceiverArrays, bounds: Bounds, sampling: SamplingSettings) -> tuple[str, str]:
+        """Return two keys for receivers within some bounds: of their levels, and of their attenuation alone."""
+        digest, reach, records = self._common.copy(), sampling.lines.max_distance + 1, receivers.records
+        digest.update(repr(sampling).encode())
+        regions = np.concatenate([np.zeros(1, np.uint64), self._regions[receivers.containing_regions].cumsum()])
         own = hash_rows(
-            receivers["at"], receivers["z"], receivers["facade"], held[receivers["end"]] - held[receivers["first"]]
+            records["at"], records["z"], records["facade"], regions[records["end"]] - regions[records["first"]]
         )
         geometry, power = self._scene_within(bounds, reach)
         for part in (own, geometry, self._terrain_within(bounds, reach)):

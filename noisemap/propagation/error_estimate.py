@@ -1,12 +1,13 @@
 """Recomputing a sample of receivers exactly, to measure the error of a run."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from noisemap.indicators import LDEN, levels_db
-from noisemap.propagation.accuracy import effort_for
+from noisemap.propagation.accuracy import sampling_for
 from noisemap.propagation.cache_key import hash_rows
 from noisemap.propagation.tiles import BlockTiles, RunContext
 
@@ -20,14 +21,9 @@ _WEATHER_DRAWS = 3
 class ErrorEstimate:
     """Spends a share of the run's CPU time, block by block, on receivers drawn at random."""
 
-    def __init__(self, context: RunContext, receivers: int, started_cpu_s: float) -> None:
-        self._context, self._project, self._receivers, self._started = (
-            context,
-            context.study.project,
-            receivers,
-            started_cpu_s,
-        )
-        self._effort = effort_for(self._project, "exact")._replace(weather_draws=_WEATHER_DRAWS)
+    def __init__(self, context: RunContext) -> None:
+        self._context, self._project = context, context.study.project
+        self._sampling = sampling_for(self._project, "exact")._replace(weather_draws=_WEATHER_DRAWS)
         self._enabled = self._project.propagation.check_error and self._project.propagation.accuracy != "exact"
         self._errors: list[float] = []
         self._costs_s: list[float] = []
@@ -38,18 +34,25 @@ class ErrorEstimate:
 
     def _budget_s(self) -> float:
         spent = sum(self._costs_s)
-        return _SHARE_OF_RUN * max(self._context.statistics.cpu_s, time.process_time() - self._started - spent) - spent
+        return (
+            _SHARE_OF_RUN
+            * max(self._context.statistics.cpu_s, time.process_time() - self._context.progress.started_cpu_s - spent)
+            - spent
+        )
 
-    def sample(self, tiles: BlockTiles) -> None:
-        """Check as many of a finished block's receivers as the budget allows."""
+    def sample(self, tiles: BlockTiles, submit: Callable[..., Any]) -> None:
+        """Check as many of a finished block's receivers as the budget allows. `submit` starts solving some."""
         self._seen += tiles.rows.size
         if not self._enabled or not tiles.rows.size:
             return
         lden, workers, store = self._lden(tiles.energy[tiles.rows]), self._context.workers, self._context.tiles
         order = np.argsort(hash_rows(tiles.block.points["place"][tiles.rows]))
-        wanted, queue = round(_MOST_RECEIVERS * self._seen / self._receivers) - len(self._errors), []
+        wanted, queue = (
+            round(_MOST_RECEIVERS * self._seen / self._context.prepared.counts.total) - len(self._errors),
+            [],
+        )
         for member in order[lden[order] > _QUIETEST_DB][:wanted, None]:
-            if saved := store.load(tiles.keys(member, self._effort)[0]):
+            if saved := store.load(tiles.keys(member, self._sampling)[0]):
                 self._errors += list(lden[member] - self._lden(saved[0]))
             else:
                 queue.append(member)
@@ -57,13 +60,13 @@ class ErrorEstimate:
             count = min(workers.count, len(queue), int(budget_s / np.mean(self._costs_s)) if self._costs_s else 1)
             if count < 1:
                 return
-            running = {tiles.submit(queue[n], self._effort, seconds=budget_s / count): queue[n] for n in range(count)}
+            running = {submit(queue[n], self._sampling, seconds=budget_s / count): queue[n] for n in range(count)}
             del queue[:count]
             for future in workers.as_completed(running):
                 (solved, cpu_s), member = future.result(), running[future]
                 self._costs_s.append(cpu_s + 1e-6)
                 if len(solved.energy):
-                    store.save(tiles.keys(member, self._effort)[0], solved.energy)
+                    store.save(tiles.keys(member, self._sampling)[0], solved.energy)
                     self._errors += list(lden[member] - self._lden(solved.energy))
 
     def summary(self) -> dict[str, Any]:

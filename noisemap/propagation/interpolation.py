@@ -13,7 +13,7 @@ _EVEN_M = 0.3
 _CLEAR_STEPS = 1.0
 
 
-class Lattice:
+class GridInterpolation:
     """The grid points among some receivers. It goes by their coordinates, and so owes nothing to tiles."""
 
     def __init__(self, places: np.ndarray, on_grid: np.ndarray, step: float) -> None:

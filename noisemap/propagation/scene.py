@@ -1,4 +1,4 @@
-"""A window of the study as the arrays that the cutter works on."""
+"""A window of the study, as the arrays that the path finder works on."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from engine.bands import OCTAVES_A_WEIGHT_DB
-from engine.emission import directivity
+from engine.pathfinder.assembly import assemble_scene, assemble_sources, assemble_terrain
 from engine.pathfinder.profile_builder import LEAST_WALL_M
 from engine.pathfinder.scene import (
     EDGE,
@@ -22,17 +21,18 @@ from engine.pathfinder.scene import (
     ReceiverArrays,
     Scene,
     SourceArrays,
-    SpatialIndex,
     TerrainArrays,
 )
-from engine.pathfinder.spatial_index import CELL_M, build_index, grid_over
-from gis_io.crs import Bounds
+from engine.pathfinder.spatial_index import grid_over
+from gis_io.crs import Bounds, padded
 from gis_io.errors import InputError
 from gis_io.geometry import Segments, containing_polygons, outlines
 from gis_io.raster.dem import Dem
 from gis_io.raster.tin import Tin
 from noisemap.inputs.footprints import GAP_M
 from noisemap.inputs.study import Study
+from noisemap.propagation.cache_key import halo_m
+from noisemap.receivers.blocks import bounds_of
 
 #: Receivers are moved by this much, so that none lies exactly on a wall, a border or a road drawn on a lattice.
 NUDGE_M = 1.37e-5 + 0.71e-5j
@@ -47,19 +47,8 @@ class Window(NamedTuple):
     owners: np.ndarray  # of the segments
 
 
-def _index(
-    grid: IndexGrid, records: np.ndarray, chosen: np.ndarray, one_sided: np.ndarray | bool = False
-) -> SpatialIndex:
-    items = np.flatnonzero(chosen)
-    return build_index(grid, items, records["a"][items], records["b"][items], one_sided=one_sided)
-
-
 def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
-    model = study.terrain.model
-    raster, triangles = (
-        ElevationRaster(np.zeros((2, 2), np.float32), -1e10, -1e10, 2e10, 2e10, 0, 0),
-        np.zeros(0, TRIANGLE),
-    )
+    model, raster, triangles = study.terrain.model, None, None
     if isinstance(model, Dem):
         columns, rows = model.nodes_over(bounds)
         if len(columns) * len(rows) > study.project.limits.max_terrain_cells:
@@ -67,17 +56,13 @@ def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
                 f"{study.terrain.source}: {len(columns) * len(rows):,} cells lie within reach of one block. Raise "
                 "terrain.resolution or limits.max_terrain_cells, or lower propagation.max_distance."
             )
-        raster = ElevationRaster(
-            model.window(columns, rows), model.x0, model.y0, model.dx, model.dy, columns.start, rows.start
-        )
+        values = model.window(columns, rows)
+        raster = ElevationRaster(values, model.x0, model.y0, model.dx, model.dy, columns.start, rows.start)
     elif isinstance(model, Tin):
         corners, z = model.window(bounds)
         triangles = np.zeros(len(z), TRIANGLE)
         triangles["corners"], triangles["z"] = corners, z
-    corners = triangles["corners"]
-    faces = build_index(grid, np.arange(len(corners)), *corners.T)
-    creases = build_index(grid, np.arange(corners.size), corners.ravel(), np.roll(corners, -1, axis=1).ravel())
-    return TerrainArrays(raster, triangles, faces, creases, float(study.terrain.tolerance_m))
+    return assemble_terrain(grid, raster, triangles, study.terrain.tolerance_m)
 
 
 def _edges(
@@ -128,31 +113,7 @@ def _zones(study: Study, bounds: Bounds) -> np.ndarray:
     return zones[needed]
 
 
-def _sources(study: Study, grid: IndexGrid, records: np.ndarray) -> SourceArrays:
-    segments = np.ascontiguousarray(records["segment"]).view(SOURCE_SEGMENT)
-    heard = np.zeros((len(segments), len(study.groups.items), 3))
-    heard[np.arange(len(segments)), segments["group"]] = (segments["power"] * 10 ** (OCTAVES_A_WEIGHT_DB / 10)).sum(
-        axis=-1
-    )
-    patterns = np.array(study.patterns, np.float32).reshape(-1, *directivity.SHAPE)
-    is_point = segments["a"] == segments["b"]
-    a_weighted_power = heard.reshape(len(segments), 3 * len(study.groups.items))
-    middles = (segments["a"] + segments["b"]) / 2
-    column, row = (middles.real // CELL_M - grid.column0).astype(int), (middles.imag // CELL_M - grid.row0).astype(int)
-    inside = (column >= 0) & (column < grid.columns) & (row >= 0) & (row < grid.rows)
-    power = a_weighted_power.sum(axis=1) * np.abs(segments["b"] - segments["a"])
-    by_cell = np.bincount((row * grid.columns + column)[inside], power[inside], grid.rows * grid.columns).astype(float)
-    return SourceArrays(
-        segments,
-        _index(grid, segments, ~is_point),
-        _index(grid, segments, is_point),
-        a_weighted_power,
-        by_cell,
-        patterns,
-    )
-
-
-def flatten(study: Study, bounds: Bounds) -> Window:
+def _window(study: Study, bounds: Bounds) -> Window:
     """Return all that lies within some bounds."""
     grid, segments = grid_over(bounds), study.segments.window(bounds)
     buildings, barriers, zones = study.buildings.window(bounds), study.barriers.window(bounds), _zones(study, bounds)
@@ -164,27 +125,23 @@ def flatten(study: Study, bounds: Bounds) -> Window:
     if len(walls) and (segments["segment"]["a"] == segments["segment"]["b"]).any():
         walls = _group_obstacles(walls, buildings)
     sides, low = outlines(zones["polygon"]), np.array(-1e9)
-    edges = np.concatenate([walls, _edges(sides, low, low, len(buildings) + sides.line, np.array(-1))], dtype=EDGE)
+    borders = _edges(sides, low, low, len(buildings) + sides.line, np.array(-1))
     regions = np.zeros(len(buildings) + len(zones), REGION)
     regions["roof"] = np.concatenate([buildings["roof"], np.full(len(zones), -np.inf)])
     regions["rank"] = np.concatenate([np.full(len(buildings), -1.0), zones["rank"]])
     regions["ground"] = np.concatenate([np.full(len(buildings), HARD), zones["ground"]])
-    is_wall = np.arange(len(edges)) < len(walls)
-    indices = _index(grid, edges, is_wall, walls["region"] >= 0), _index(grid, edges, ~is_wall)
-    scene = Scene(grid, _terrain(study, grid, bounds), edges, *indices, regions, study.default_ground)
-    return Window(
-        scene,
-        _sources(study, grid, segments),
-        np.concatenate([buildings["solid"], zones["polygon"]]),
-        segments["owner"],
-    )
+    scene = assemble_scene(grid, _terrain(study, grid, bounds), walls, borders, regions, study.default_ground)
+    records = np.ascontiguousarray(segments["segment"]).view(SOURCE_SEGMENT)
+    sources = assemble_sources(grid, records, len(study.groups.items), study.patterns)
+    return Window(scene, sources, np.concatenate([buildings["solid"], zones["polygon"]]), segments["owner"])
 
 
-def place_receivers(window: Window, places: np.ndarray, z: np.ndarray, facades: np.ndarray) -> ReceiverArrays:
-    """Return receivers at given elevations. `facades` holds the vector from each one's own facade, or 0."""
-    receivers = np.zeros(len(places), RECEIVER)
-    receivers["at"], receivers["z"], receivers["facade"] = places + NUDGE_M, z, facades
-    held, regions = containing_polygons(window.polygons, receivers["at"])
-    numbers = np.arange(len(places))
-    receivers["first"], receivers["end"] = np.searchsorted(held, numbers), np.searchsorted(held, numbers, "right")
-    return ReceiverArrays(receivers, np.ascontiguousarray(regions))
+def window_for(study: Study, points: np.ndarray) -> tuple[Window, ReceiverArrays]:
+    """Return the scene within reach of some records of type RECEIVER_POINT, and those receivers placed in it."""
+    step = study.terrain.model.dx if isinstance(study.terrain.model, Dem) else 0.0
+    margin = halo_m(study.project.propagation.max_distance, step)
+    window, records = _window(study, padded(bounds_of(points["place"]), margin)), np.zeros(len(points), RECEIVER)
+    records["at"], records["z"], records["facade"] = points["place"] + NUDGE_M, points["z"], points["facade"]
+    (inside, regions), numbers = containing_polygons(window.polygons, records["at"]), np.arange(len(points))
+    records["first"], records["end"] = np.searchsorted(inside, numbers), np.searchsorted(inside, numbers, "right")
+    return window, ReceiverArrays(records, np.ascontiguousarray(regions))

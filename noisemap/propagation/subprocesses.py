@@ -1,94 +1,64 @@
-"""Helper processes, for work that holds the interpreter's lock.
+"""Worker processes, for work that holds the interpreter's lock.
 
-`multiprocessing` would run a user's script again in each, unless it has a main guard, and its processes outlive a
-parent that is killed. These import only what a call needs, and end as soon as their input closes.
+They are loky's, because `multiprocessing` would run a user's script again in each, unless it has a main guard.
 """
 
 import os
-import pickle
-import queue
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, BinaryIO
+from multiprocessing import Pipe
+from typing import Any
 
-from gis_io.errors import InputError
+import loky
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def require_same_code(theirs: str, ours: str) -> None:
-    """Refuse work from a client whose code differs."""
-    if theirs != ours:
-        raise InputError("--scheduler: a worker has another version of noisemap or of Numba. Install the same on all.")
+def _exit_with_parent(parent: Any) -> None:
+    """End this worker as soon as the parent's end of a pipe closes, which it does however the parent ends."""
+
+    def wait() -> None:
+        with suppress(EOFError, OSError):
+            parent.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
 
 
-class Helper:
-    """One process, which serves one caller at a time."""
+def _call(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int, float]:
+    return function(*arguments), os.getpid(), time.process_time()
 
-    def __init__(self) -> None:
-        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        self.cpu_s = 0.0
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+
+class WorkerProcesses:
+    """A pool of processes, which start when they are first needed."""
+
+    def __init__(self, count: int) -> None:
+        self._pipe = Pipe(duplex=False)
+        self._pool = loky.ProcessPoolExecutor(
+            count, initializer=_exit_with_parent, initargs=self._pipe[:1], env=_ONE_THREAD
         )
+        self._running: set[Any] = set()
+        #: The CPU seconds of each process so far, by its id.
+        self.cpu_s: dict[int, float] = {}
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return what a function returns there, or raise what it raises."""
-        process = self._process
-        assert process.stdin and process.stdout
+        """Wait for a function to run in one of the processes, and return its result."""
         try:
-            pickle.dump(pickle.dumps((function, arguments)), process.stdin)
-            process.stdin.flush()
-            done, result, self.cpu_s = pickle.load(process.stdout)
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            self._running.add(future := self._pool.submit(_call, function, *arguments))
+            result, process, self.cpu_s[process] = future.result()
+        except loky.BrokenProcessPool:
             raise RuntimeError(
                 "a worker process ended early, perhaps for want of memory. Try fewer --workers"
             ) from None
-        if not done:
-            raise result
+        self._running.remove(future)
         return result
 
     def close(self) -> None:
-        """End the process, whatever it is doing."""
-        self._process.kill()
-        self._process.wait()
-        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
-            with suppress(OSError):
-                pipe.close()
-
-
-def _listen(source: BinaryIO, calls: queue.SimpleQueue) -> None:
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            calls.put(pickle.load(source))
-    os._exit(0)
-
-
-def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # The pipes move aside, so that no library reads from one or prints into the other.
-    source, sink, calls = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
-    for descriptor in (0, 1):
-        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
-    threading.Thread(target=_listen, args=(source, calls), daemon=True).start()
-    while True:
-        try:
-            function, arguments = pickle.loads(calls.get())
-            answer = True, function(*arguments)
-        except Exception as error:
-            answer = False, error
-        pickle.dump((*answer, time.process_time()), sink)
-        sink.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+        """End the processes, whatever they are doing."""
+        self._pool.shutdown(kill_workers=bool(self._running))
+        for end in self._pipe:
+            end.close()

@@ -1,55 +1,40 @@
-"""Who solves tiles: threads of this process, or a dask.distributed cluster."""
+"""Who does the work of a run: threads of this process, or a dask.distributed cluster."""
 
 import os
 import pickle
-import threading
-import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from engine.compiler.fingerprint import source_fingerprint
-from engine.integration.driver import Solved, Solver
-from engine.integration.receivers import SamplingSettings
-from engine.method import Acoustics
-from engine.pathfinder.scene import ReceiverArrays, Scene, SourceArrays
 from gis_io.errors import InputError
-from noisemap.propagation.subprocesses import Helper, require_same_code
-
-_own = threading.local()
-
-
-def _code() -> str:
-    return source_fingerprint(Path(__file__).parents[1])
+from noisemap.propagation.cache import code_version
+from noisemap.propagation.subprocesses import WorkerProcesses
 
 
-@dataclass(frozen=True)
-class BlockData:
-    """What all the tiles of a block share."""
+class WorkerPool(Protocol):
+    """Runs functions side by side. Each call returns a future."""
 
-    acoustics: Acoustics
-    scene: Scene
-    sources: SourceArrays
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-    code: str = field(default_factory=_code)
+    count: int
 
+    def share(self, data: Any) -> Any:
+        """Return a handle by which many calls can refer to the same large data."""
 
-def solve_tile(
-    job: BlockData, effort: SamplingSettings, placed: ReceiverArrays, options: dict[str, Any]
-) -> tuple[Solved, float]:
-    """Return a tile's result and the CPU seconds that it took. A thread keeps its scratch space between tiles."""
-    require_same_code(job.code, _code())
-    if getattr(_own, "purpose", None) != (job.token, effort):
-        _own.purpose, _own.solver = (job.token, effort), Solver(job.acoustics, job.scene, job.sources, effort)
-        _own.solver.solve(
-            ReceiverArrays(placed.receivers[:0], placed.containing_regions)
-        )  # compiling does not count as work
-    start = time.thread_time()
-    return _own.solver.solve(placed, **options), time.thread_time() - start
+    def call(self, function: Callable[..., Any], shared: Any, *arguments: Any) -> Any:
+        """Start a function whose first argument is shared, and which spends its time in kernels."""
+
+    def call_in_process(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Start a function that holds the interpreter's lock."""
+
+    def as_completed(self, waiting: Iterable[Any]) -> Iterator[Any]:
+        """Yield futures as they finish."""
+
+    def child_cpu_s(self) -> float:
+        """Return the CPU seconds of the processes that this pool has started."""
+
+    def close(self) -> None:
+        """Drop the calls that have not finished."""
 
 
 def available_cores() -> int:
@@ -57,54 +42,47 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Threads:
-    """Workers within this process. The kernels release the interpreter's lock, and no port is opened."""
+class ThreadPool:
+    """Workers on this machine. The kernels release the interpreter's lock, and no port is opened."""
 
     def __init__(self, count: int | None) -> None:
         self.count = count or available_cores()
         self._pool = futures.ThreadPoolExecutor(self.count)
-        self._helpers: dict[int, Helper] = {}
+        self._processes: WorkerProcesses | None = None
 
-    def share(self, job: Any) -> Any:
-        """Return a handle by which tiles can refer to a job."""
-        return job
-
-    def submit(self, shared: Any, effort: SamplingSettings, placed: ReceiverArrays, **options: Any) -> Any:
-        """Start a tile, and return its future."""
-        return self.call(solve_tile, shared, effort, placed, options)
+    def share(self, data: Any) -> Any:
+        return data
 
     def call(self, function: Callable[..., Any], shared: Any, *arguments: Any) -> Any:
-        """Start a function of something shared, and return its future."""
         return self._pool.submit(function, shared, *arguments)
 
-    def call_apart(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Start a function that holds the interpreter's lock. With several threads, each hands it to a process."""
+    def call_in_process(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if self.count == 1:
             return self._pool.submit(function, *arguments)
-        return self._pool.submit(self._in_helper, function, *arguments)
-
-    @property
-    def helpers_cpu_s(self) -> float:
-        """The CPU seconds of those processes."""
-        return sum(helper.cpu_s for helper in self._helpers.values())
-
-    def _in_helper(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if (thread := threading.get_ident()) not in self._helpers:
-            self._helpers[thread] = Helper()
-        return self._helpers[thread].call(function, *arguments)
+        self._processes = self._processes or WorkerProcesses(self.count)
+        return self._pool.submit(self._processes.call, function, *arguments)
 
     def as_completed(self, waiting: Iterable[Any]) -> Iterator[Any]:
-        """Yield futures as they finish."""
         return futures.as_completed(waiting)
 
+    def child_cpu_s(self) -> float:
+        return sum(self._processes.cpu_s.values()) if self._processes else 0.0
+
     def close(self) -> None:
-        """Drop the tiles that have not started."""
         self._pool.shutdown(wait=False, cancel_futures=True)
-        for helper in list(self._helpers.values()):
-            helper.close()
+        if self._processes:
+            self._processes.close()
 
 
-class Cluster(Threads):
+def _call_pickled(version: str, pickled: bytes, *shared: Any) -> Any:
+    """Run a call on a worker of a cluster. It is pickled, or Dask would search its named tuples for futures."""
+    if version != code_version():
+        raise InputError("--scheduler: a worker has another version of noisemap or of Numba. Install the same on all.")
+    function, arguments = pickle.loads(pickled)
+    return function(*shared, *arguments)
+
+
+class Cluster:
     """The workers of a dask.distributed scheduler. They get arrays, and need no access to any file."""
 
     def __init__(self, address: str) -> None:
@@ -126,35 +104,34 @@ class Cluster(Threads):
             raise InputError(
                 f"--scheduler {address}: it has no workers. Start one with: dask worker {address}"
             ) from None
-        self.count, self._helpers = sum(self._client.nthreads().values()), {}
+        self.count = sum(self._client.nthreads().values())
 
-    def share(self, job: Any) -> Any:
+    def share(self, data: Any) -> Any:
         # As a task and not scattered, so that the scheduler can make it again when a worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(pickle.loads, pickle.dumps(job), key=f"block-{uuid.uuid4().hex}")
+            return self._client.submit(pickle.loads, pickle.dumps(data), key=f"block-{uuid.uuid4().hex}")
 
     def call(self, function: Callable[..., Any], shared: Any, *arguments: Any) -> Any:
-        return self._client.submit(_call_packed, pickle.dumps((function, arguments)), shared, pure=False)
+        return self._client.submit(
+            _call_pickled, code_version(), pickle.dumps((function, arguments)), shared, pure=False
+        )
 
-    def call_apart(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._client.submit(_call_packed, pickle.dumps((function, arguments)), pure=False)
+    def call_in_process(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._client.submit(_call_pickled, code_version(), pickle.dumps((function, arguments)), pure=False)
 
     def as_completed(self, waiting: Iterable[Any]) -> Iterator[Any]:
         return iter(self._distributed.as_completed(list(waiting), loop=self._client.loop))
+
+    def child_cpu_s(self) -> float:
+        return 0.0
 
     def close(self) -> None:
         self._client.close()
 
 
-def start_workers(count: int | None, scheduler: str | None) -> Threads:
+def start_workers(count: int | None, scheduler: str | None) -> WorkerPool:
     """Return threads, or a cluster's workers."""
     if count is not None and (count < 1 or scheduler):
         raise InputError("--workers must be 1 or more, and cannot go with --scheduler, whose cluster has its own.")
-    return Cluster(scheduler) if scheduler else Threads(count)
-
-
-def _call_packed(packed: bytes, *shared: Any) -> Any:
-    """Dask would take the named tuples apart, looking for futures in them."""
-    function, arguments = pickle.loads(packed)
-    return function(*shared, *arguments)
+    return Cluster(scheduler) if scheduler else ThreadPool(count)

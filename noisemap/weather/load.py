@@ -2,6 +2,7 @@
 
 import math
 
+from engine.method import method_named
 from gis_io.errors import InputError
 from gis_io.problems import Problems
 from noisemap.config.project import Project
@@ -17,10 +18,6 @@ from noisemap.weather.wind_rose import from_rose
 
 #: Rolling noise changes by 0.08 dB per degree, so a smaller difference is not worth a warning.
 _SAME_TEMPERATURE_K = 0.5
-_WITHOUT_TURBULENCE = {
-    "cnossos": "CNOSSOS-EU has no term for it",
-    "reference": "reference.attenuation_limit stands for it in this engine",
-}
 
 
 def _given_location(weather: Weather) -> Location | None:
@@ -36,9 +33,13 @@ def _warn_of_unused(site: WeatherSite, source: str, *, georeferenced: bool) -> N
     project, weather = site.project, site.project.weather
     timeless = source in ("favourable", "classes") and "it serves observations, a rose, a mast or profiles"
     placed = timeless or (georeferenced and "the CRS gives the place")
+    method = method_named(project.engine)
+    instead = f"{method.title} has no term for it"
+    if "wave_solvers" in method.uses:
+        instead = "reference.attenuation_limit stands for it in this engine"
     unused = {
         "favourable": source != "favourable" and f"weather.{source} is given",
-        "turbulence": _WITHOUT_TURBULENCE.get(project.engine),
+        "turbulence": "turbulence" not in method.uses and instead,
         "time_zone": timeless,
         "day_start": timeless,
         "latitude": placed,
@@ -48,7 +49,7 @@ def _warn_of_unused(site: WeatherSite, source: str, *, georeferenced: bool) -> N
     for name, reason in unused.items():
         if reason and name in weather.model_fields_set and getattr(weather, name) is not None:
             site.warn("unused-setting", "", f"weather.{name} has no effect, since {reason}.")
-    if project.engine in ("harmonoise", "cnossos") and any(
+    if "sound_speed_profiles" not in method.uses and any(
         entry.a_wind is not None or entry.b_wind is not None for entry in weather.classes or []
     ):
         site.warn(

@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.meteo.classes import is_favourable
 from engine.meteo.profile_fit import FIT_TOP_M, along, fit_log_linear, speed_tables
+from engine.method import method_named
 from engine.sound_speed import LogLinear, SpeedTable
 from gis_io.errors import InputError
 from gis_io.meteo.wrf import is_netcdf, wrf_frames
@@ -139,7 +140,7 @@ def from_profiles(settings: Profiles, site: WeatherSite) -> Climate:
     weights = weights.reshape(*weights.shape[:2], -1)
 
     misfit = max(_misfit_m_s(table, a, b) for table, (a, b) in zip(tables, classes[:, :2], strict=True))
-    if misfit > _POOR_FIT_M_S and site.project.engine in ("harmonoise", "cnossos"):
+    if misfit > _POOR_FIT_M_S and "sound_speed_profiles" not in method_named(site.project.engine).uses:
         site.warn(
             "poor-profile-fit",
             measured.source,

@@ -5,44 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gis_io.output_folder import output_folder
 from gis_io.problems import Problems
-from noisemap.checks.prepare import Prepared, inspect, room_needed, save_problems
+from noisemap.checks.prepare import inspect, room_needed, save_problems
 from noisemap.config.loading import ProjectLike, default_output, salvage_project
-from noisemap.propagation.accuracy import acoustics_of, effort_for, for_waves
-from noisemap.propagation.tiles import window_for
-from noisemap.propagation.workers import BlockData, available_cores, solve_tile
+from noisemap.propagation.calculation import calculation_for
+from noisemap.propagation.workers import available_cores
 
 _STARTING_S = 3.0
-
-
-def expected_cpu_s(prepared: Prepared, folder: Path) -> float:
-    """Time a few receivers from all over the project, and scale up. `folder` is that of the results."""
-    blocks, counts = prepared.blocks, np.array(prepared.counts.by_block)
-    study = blocks.study
-    if study.project.engine == "reference":
-        from noisemap.propagation.reference.pe_cache import FOLDER, PeCache
-        from noisemap.propagation.reference.time_estimate import forecast
-
-        pe_cache = PeCache(study, prepared.climate, folder / FOLDER)
-        expected = forecast(blocks, prepared.counts.by_block, for_waves(study, prepared.climate), pe_cache)
-        return expected.cpu_s(prepared.counts.total)
-    acoustics = acoustics_of(study, prepared.climate)
-    effort = effort_for(study.project, study.project.propagation.accuracy)
-    each = 15 if effort.samples else 1
-    times: list[float] = []
-    for number in np.searchsorted(counts.cumsum(), (np.arange(4) + 0.5) / 4 * counts.sum()) if counts.any() else ():
-        block = blocks.block(blocks.keys[number])
-        rows = np.random.default_rng(len(times)).choice(block.to_solve, each)
-        window, placed = window_for(study, block.points[rows])
-        job = BlockData(acoustics, window.scene, window.sources)
-        if effort.samples:
-            solve_tile(job, effort, placed, {})  # the first pass grows the buffers
-        times.append(solve_tile(job, effort, placed, {})[1] / each)
-    return float(np.mean(times or [0]) * counts.sum() * (1.08 if study.project.propagation.check_error else 1))
 
 
 @dataclass(frozen=True)
@@ -82,7 +54,8 @@ def check(
             folder.require_room(room_needed(prepared.counts))
     if prepared and not problems.errors:
         with problems.collecting():
-            seconds = _STARTING_S + expected_cpu_s(prepared, path) / (workers or available_cores())
+            cpu_s = calculation_for(prepared.blocks.study.method).expected_cpu_s(prepared, path)
+            seconds = _STARTING_S + cpu_s / (workers or available_cores())
             receivers = prepared.counts.total
     details = [problem.details() for problem in problems.non_fatal + problems.fatal]
     return Check(problems.errors, problems.warnings, problems.table(), saved, receivers, seconds, details)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
@@ -10,28 +10,25 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from engine.bands import OCTAVES_NOMINAL_HZ
 from engine.ground_factor import HARD_SIGMA, sigma_from_g
 from engine.impedance import MATERIALS, DelanyBazley, Material
-from engine.integration.driver import Solver
-from engine.integration.profiles import section_of
-from engine.pathfinder.scene import PATH
-from engine.profile import PathProfile
-from gis_io.crs import LOCAL, parse_crs
+from engine.integration.profiles import path_geometries
+from engine.method import PropagationMethod, method_named
+from engine.pathfinder.scene import PATH, SOURCE_SEGMENT
+from engine.profile import PathProfile, split_screens
+from gis_io.crs import LOCAL, padded, parse_crs
 from gis_io.errors import InputError
 from gis_io.geometry import containing_polygons
 from gis_io.problems import Problems
-from noisemap.config.loading import ProjectLike, given_settings
-from noisemap.config.project import Project
+from noisemap.config.loading import ProjectLike
+from noisemap.config.project import Project, Propagation, Receivers
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.heights import TALLEST_M
 from noisemap.inputs.load import load_study
 from noisemap.inputs.study import GroundKind, Study
-from noisemap.propagation.accuracy import acoustics_of, effort_for
 from noisemap.propagation.reference.quantise import barrier_at
-from noisemap.propagation.tiles import window_for
+from noisemap.propagation.scene import window_for
 from noisemap.receivers.blocks import RECEIVER_POINT, bounds_of
-from noisemap.weather.load import climate_of
 from noisemap.workflows.describe import load_scene, open_layers, working_crs_of
 from noisemap.workflows.sections.solve import WAVE_SOLVERS, solver_names
 
@@ -41,7 +38,6 @@ DOWNWIND = {"weather": {"a": 0.4, "b": 0.04}, "favourable": 1}
 _SHORTEST_M, _LONGEST_M = 0.5, 20_000.0
 #: The keys of a project that shape a section.
 _SCENE = ("roads", "buildings", "barriers", "ground", "terrain", "periods", "limits")
-_PROBE = "start of the line"
 
 
 @dataclass(frozen=True)
@@ -75,23 +71,23 @@ def cut_section(
         if not 0.01 <= height <= TALLEST_M:
             raise InputError(f"{option} is {height:g}, but it must be from 0.01 to {TALLEST_M:g} m.")
     settings = load_scene(project, overrides)
-    ends, working = _placed(settings, gpd.GeoSeries(shapely.points([start, end])), crs)
+    ends, working = _in_working_crs(settings, gpd.GeoSeries(shapely.points([start, end])), crs)
     length = abs(ends[1] - ends[0])
     if not _SHORTEST_M <= length <= _LONGEST_M:
         raise InputError(
             f"The line is {length:,.1f} m long, but a section must be from {_SHORTEST_M:g} to {_LONGEST_M:,.0f} m. "
             "Check its ends and their CRS."
         )
-    problems, engine = Problems(), _engine_for(solvers, settings.engine)
-    study = load_study(_probed(settings, ends, working, source_height, engine), problems)
+    problems, method = Problems(), method_named(_engine_for(solvers, settings.engine))
+    study = load_study(_scene_of(settings, working, method, length), problems, padded(bounds_of(ends), 1))
     if not problems.errors:
         _check_ends(study, ends, (source_height, receiver_height))
         _check_terrain(study.terrain, ends, problems)
     problems.raise_errors()
-    profile = _profile(study, ends[1], receiver_height)
+    profile = _profile(study, ends, source_height, receiver_height)
     name = f"{ends[0].real:.0f} {ends[0].imag:.0f} to {ends[1].real:.0f} {ends[1].imag:.0f}"
-    table = _table(profile, [_surface(kind, engine) for kind in study.grounds.items])
-    for screen in table["screens"] if engine == "reference" else ():
+    table = _table(profile, [_surface(kind, method) for kind in study.grounds.items])
+    for screen in table["screens"] if "barrier_tops" in method.uses else ():
         screen |= _device(study, ends, screen)
     return Cut({"name": name, **table}, problems.warnings)
 
@@ -104,7 +100,7 @@ def _engine_for(solvers: Sequence[str], engine: str) -> str:
     return names.pop() if len(names) == 1 else engine
 
 
-def _placed(project: Project, points: gpd.GeoSeries, crs: str | int | None) -> tuple[np.ndarray, CRS]:
+def _in_working_crs(project: Project, points: gpd.GeoSeries, crs: str | int | None) -> tuple[np.ndarray, CRS]:
     """Return points as x + iy in the working CRS, and that CRS. Where no layer decides it, the points do."""
     given, layers = None if crs is None else parse_crs(crs, "--crs"), open_layers(project)
     if not layers and project.crs is None:
@@ -119,19 +115,14 @@ def _placed(project: Project, points: gpd.GeoSeries, crs: str | int | None) -> t
     return points.x.to_numpy() + 1j * points.y.to_numpy(), working
 
 
-def _probed(project: Project, ends: np.ndarray, crs: CRS, height: float, engine: str) -> Project:
-    """Return the project's scene round a line, with a point source at its start."""
-    line = shapely.linestrings(ends.real, ends.imag)
-    power = {f"HZ{band:.0f}": [0.0] for band in OCTAVES_NOMINAL_HZ}
-    probe = gpd.GeoDataFrame({"HEIGHT": [height], **power}, geometry=[shapely.get_point(line, 0)], crs=crs)
-    scene = {key: table for key, table in given_settings(project).items() if key in _SCENE}
-    return Project(
-        **scene,
-        engine="reference" if engine == "reference" else "cnossos",  # only that one takes a barrier's top
-        crs="local" if crs is LOCAL else crs,
-        sources=[{"path": probe, "group": _PROBE}],
-        receivers={"area": tuple(shapely.bounds(shapely.buffer(line, 1))), "facades": False},
-        propagation={"max_distance": min(line.length + 1, _LONGEST_M)},
+def _scene_of(project: Project, crs: CRS, method: PropagationMethod, length_m: float) -> Project:
+    """Return the part of a project that shapes a section. It is not validated again, since it needs no source."""
+    return Project.model_construct(
+        **{key: getattr(project, key) for key in _SCENE},
+        engine=method.name,
+        crs="local" if crs is LOCAL else crs.to_wkt(),
+        receivers=Receivers(facades=False),
+        propagation=Propagation(max_distance=min(length_m + 1, _LONGEST_M)),
     )
 
 
@@ -163,27 +154,22 @@ def _check_terrain(surface: ElevationModel, ends: np.ndarray, problems: Problems
         problems.add("warning", "terrain-holes", surface.source, message)
 
 
-def _profile(study: Study, end: complex, height: float) -> PathProfile:
-    """Return the direct path from the probe to a receiver."""
-    # Every engine gets the same section, and this one is the quickest to set up.
-    study = replace(study, project=study.project.model_copy(update={"engine": "cnossos"}))
-    point, path = np.zeros(1, RECEIVER_POINT), np.zeros(1, PATH)
-    point["place"] = end
-    point["z"] = height + study.terrain.elevation(point["place"])
-    window, placed = window_for(study, point)
-    segments = window.sources.segments
-    (path["segment"],) = np.flatnonzero(segments["a"] == segments["b"])
-    acoustics, effort = acoustics_of(study, climate_of(study.project)), effort_for(study.project, "draft")
-    profile = section_of(Solver(acoustics, window.scene, window.sources, effort), placed, path, 0).profile
+def _profile(study: Study, ends: np.ndarray, source_height: float, receiver_height: float) -> PathProfile:
+    """Return the profile of the direct path between two points."""
+    source, point = np.zeros(1, SOURCE_SEGMENT), np.zeros(1, RECEIVER_POINT)
+    source["a"], source["b"], source["height"], source["draped"] = ends[0], ends[0], source_height, True
+    point["place"], point["z"] = ends[1], receiver_height + study.terrain.elevation(ends[1:])
+    window, receivers = window_for(study, point)
+    profile = path_geometries(window.scene, source, receivers, np.zeros(1, PATH))[0].profile
     if not len(profile.vertices):
         raise InputError("An end of the line is in a wall, or in a narrow gap between buildings. Move it out.")
     return profile
 
 
-def _surface(kind: GroundKind, engine: str) -> Any:
+def _surface(kind: GroundKind, method: PropagationMethod) -> Any:
     """Return a ground as a section gives it. A zone may have both G and a material, and the engine chooses."""
     material = kind.material
-    if engine == "cnossos":
+    if "ground_factor" in method.uses:
         return sigma_from_g(kind.g)
     if isinstance(material, DelanyBazley) and math.isinf(material.thickness_m):
         sigma = material.sigma_kpa_s_m2
@@ -212,20 +198,16 @@ def _device(study: Study, ends: np.ndarray, screen: dict[str, Any]) -> dict[str,
 
 def _table(profile: PathProfile, surfaces: list[Any]) -> dict[str, Any]:
     """Return a profile to the millimetre. Its thin spikes become screens, which can be given a top or a material."""
-    points: list[tuple[float, float, Any]] = []
-    screens = []
-    for x, z, ground in profile.vertices.tolist():
-        x, z = round(x, 3), round(z, 3)
-        if len(points) > 1 and points[-2][:2] == (x, z) and points[-1][0] == x and points[-1][1] > z:
-            screens.append({"x": x, "height": round(points.pop()[1] - z, 3), "material": HARD_SIGMA})
-        if points and points[-1][:2] == (x, z):
-            points.pop()
-        points.append((x, z, surfaces[ground]))
-    xs, zs, grounds = map(list, zip(*points, strict=True))
+    ground, tops = split_screens([(round(x, 3), round(z, 3), number) for x, z, number in profile.vertices.tolist()])
+    xs, zs, numbers = map(list, zip(*ground, strict=True))
+    screens = [
+        {"x": x, "height": round(top - max(z for at, z, _ in ground if at == x), 3), "material": HARD_SIGMA}
+        for x, top in tops
+    ]
     return {
         "x": xs,
         "z": zs,
-        "ground": grounds[:-1],
+        "ground": [surfaces[number] for number in numbers[:-1]],
         "screens": screens,
         "source_height": round(profile.source_height, 3),
         "receiver_height": round(profile.receiver_height, 3),

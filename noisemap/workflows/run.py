@@ -9,20 +9,16 @@ from typing import Any
 
 from gis_io.errors import InputError
 from gis_io.output_folder import OutputFolder, output_folder
-from noisemap.checks.prepare import PROBLEMS_FILE, Prepared, prepare, room_needed
+from noisemap.checks.prepare import PROBLEMS_FILE, prepare, room_needed
 from noisemap.config.loading import ProjectLike, default_output, load_project, resolved_settings
 from noisemap.config.project import Project
 from noisemap.outputs.metadata import FORMAT, input_hashes, input_paths, read_record, versions, write_record
 from noisemap.outputs.result import Result
 from noisemap.outputs.writer import Writer
 from noisemap.progress import Listener, Progress
-from noisemap.propagation.accuracy import acoustics_of, effort_for
-from noisemap.propagation.block_result import FILLED_SHARE, BlockResult
-from noisemap.propagation.cache import ArrayCache, Stores
-from noisemap.propagation.error_estimate import ErrorEstimate
-from noisemap.propagation.tiles import BlockTiles, RunContext, RunStatistics
-from noisemap.propagation.workers import Threads, start_workers
-from noisemap.receivers.blocks import BlockGrid
+from noisemap.propagation.calculation import calculation_for
+from noisemap.propagation.tiles import RunContext
+from noisemap.propagation.workers import start_workers
 
 
 def run(
@@ -48,50 +44,21 @@ def run(
         tracker.stage("read", "Reading and checking the input")
         prepared = prepare(settings, folder)
         with closing(start_workers(workers, scheduler)) as pool:
-            return _map(prepared, folder, pool, attenuation, tracker, progress)
+            shared = Path(attenuation) if attenuation else None
+            return _map(RunContext(prepared, pool, tracker, folder.path, shared), folder)
 
 
-def _by_engineering(
-    prepared: Prepared, writer: Writer, stores: Stores, workers: Threads, progress: Progress
-) -> tuple[RunStatistics, dict[str, Any]]:
-    """Compute all blocks, and return what was done and what run.json should say of it."""
-    study, total = prepared.blocks.study, prepared.counts.total
-    progress.stage("compute", f"Computing {total:,} receivers")
-    progress.expect(total)
-    context = RunContext(
-        study,
-        acoustics_of(study, prepared.climate),
-        effort_for(study.project, study.project.propagation.accuracy),
-        workers,
-        stores.tiles,
-        ArrayCache(stores.attenuation, ".attenuation") if stores.attenuation else None,
-    )
-    self_check = ErrorEstimate(context, total, progress.started_cpu_s)
-    _compute(prepared.blocks, context, self_check, writer, progress)
-    return context.statistics, {"error": self_check.summary()}
-
-
-def _map(
-    prepared: Prepared,
-    folder: OutputFolder,
-    workers: Threads,
-    attenuation: str | Path | None,
-    progress: Progress,
-    listener: Listener | None,
-) -> Result:
+def _map(context: RunContext, folder: OutputFolder) -> Result:
     """Compute a prepared project, and publish its files."""
-    study, counts = prepared.blocks.study, prepared.counts
+    prepared, study, progress, workers = context.prepared, context.study, context.progress, context.workers
+    counts, statistics = prepared.counts, context.statistics
     progress.warn(study.problems.non_fatal)
     folder.require_room(room_needed(counts))
-    quantities = [FILLED_SHARE] if study.project.engine == "reference" else []
-    inputs, writer = input_hashes(study.project), Writer(prepared.blocks, folder.staging, quantities)
-    stores = Stores(folder.path, ArrayCache(folder.path / "tiles", ".tile"), Path(attenuation) if attenuation else None)
-    if study.project.engine == "reference":
-        from noisemap.propagation.reference.blocks import by_waves
-
-        statistics, facts = by_waves(prepared, writer, stores, workers, progress, listener)
-    else:
-        statistics, facts = _by_engineering(prepared, writer, stores, workers, progress)
+    inputs, calculation = input_hashes(study.project), calculation_for(study.method)(context)
+    writer = Writer(prepared.blocks, folder.staging, calculation.quantities)
+    for solved in calculation.solved_blocks():
+        writer.add(solved)
+    facts = calculation.summary()
 
     progress.stage("write", "Writing the results")
     written = writer.finish(prepared.climate)
@@ -109,30 +76,12 @@ def _map(
         **written,
         **facts,
         "tiles": {**asdict(statistics), "cpu_s": round(statistics.cpu_s, 3), "workers": workers.count},
-        "timings": progress.timings | {"cpu_s": round(progress.timings["cpu_s"] + workers.helpers_cpu_s, 3)},
+        "timings": progress.timings | {"cpu_s": round(progress.timings["cpu_s"] + workers.child_cpu_s(), 3)},
     }
     writer.present(record)
     _publish(folder, record, study.project)
-    stores.tiles.prune()
+    context.tiles.prune()
     return Result(folder.path)
-
-
-def _compute(
-    blocks: BlockGrid, context: RunContext, self_check: ErrorEstimate, writer: Writer, progress: Progress
-) -> None:
-    """Solve block after block. While the workers are busy, the last block is written and the next is made ready."""
-    waiting = (BlockTiles(context, blocks.block(key)) for key in blocks.keys)
-    finished, current = None, next(waiting, None)
-    while current:
-        progress.advance(current.start(), computed=False)
-        if finished:
-            writer.add(BlockResult(finished.block, finished.energy))
-        following = next(waiting, None)
-        current.finish(progress.advance)
-        self_check.sample(current)
-        finished, current = current, following
-    if finished:
-        writer.add(BlockResult(finished.block, finished.energy))
 
 
 def _publish(folder: OutputFolder, record: dict[str, Any], project: Project) -> None:

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from engine.integration.driver import Solver
 from noisemap.checks.prepare import prepare
 from noisemap.indicators import LDEN, levels_db
-from noisemap.propagation.accuracy import acoustics_of, effort_for
-from noisemap.propagation.tiles import window_for
+from noisemap.propagation.solver import solver_for
 from tests.helpers.scenes import project_at
 
 
@@ -17,11 +15,8 @@ def quick_levels(project):
     points = np.concatenate([(block := blocks.block(key)).points[block.to_solve] for key in blocks.keys])
     levels = np.full((len(study.points.places), 4), np.nan)
     if points.size:
-        window, placed = window_for(study, points)
-        effort = effort_for(project, project.propagation.accuracy)
-        energy = (
-            Solver(acoustics_of(study, prepared.climate), window.scene, window.sources, effort).solve(placed).energy
-        )
+        solver, _, receivers = solver_for(prepared, points)
+        energy = solver.solve(receivers).energy
         assert np.isfinite(energy).all()
         levels[points["owner"]] = levels_db(energy.sum(axis=1), project.periods.hours)
     return levels

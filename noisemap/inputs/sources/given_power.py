@@ -35,7 +35,7 @@ def read_sources(opened: OpenLayer[Sources], reader: Reader, study: Study) -> No
     settings, schema = opened.settings, reader.schema(opened, SOURCE_COLUMNS, quiet=True)
     schema.warn_of_misspellings(SOURCE_COLUMNS[-3:])
     band_columns = [_band_columns(schema, letter) for letter in PERIOD_LETTERS]
-    _check_bands(schema, band_columns, study.project.engine, is_empty=not opened.layer.count)
+    _check_bands(schema, band_columns, study.method.bands, is_empty=not opened.layer.count)
     pattern = -1
     if isinstance(settings.directivity, str) and settings.directivity == "none":
         if schema.has("AZIMUTH"):
@@ -57,8 +57,9 @@ def read_sources(opened: OpenLayer[Sources], reader: Reader, study: Study) -> No
         records = new_segments(study, segments, fields, group, settings.kind)
         source_segments, row = records["segment"], segments.line
         _set_heights(source_segments, segments, fields, heights)
-        power, shapes = _spectra(fields, band_columns, study.project.engine)
-        source_segments["power"], source_segments["shape"] = power[row], study.shapes.numbers(map(tuple, shapes))[row]
+        power, weights = _spectra(fields, band_columns, study.method.bands)
+        source_segments["power"] = power[row]
+        source_segments["third_octave_weights"] = study.third_octave_weights.numbers(map(tuple, weights))[row]
         source_segments["directivity"] = pattern
         azimuth = fields.number("AZIMUTH", -360, 360, units=DEGREES)[row]
         source_segments["axis"] = np.where(
@@ -107,12 +108,12 @@ def _band_columns(schema: Schema, letter: str) -> list[str]:
     return [prefix + band for band in (_THIRDS if in_thirds else _OCTAVES)]
 
 
-def _check_bands(schema: Schema, band_columns: list[list[str]], engine: str, *, is_empty: bool) -> None:
+def _check_bands(schema: Schema, band_columns: list[list[str]], bands: str, *, is_empty: bool) -> None:
     """Point out bands that are missing, and those that are given but not used."""
     needed = dict.fromkeys(name for names in band_columns for name in names[-_THIRDS_FROM_50_HZ:])
     if not is_empty:
         schema.require(*needed)
-    used = needed if engine == "cnossos" else [name for names in band_columns for name in names]
+    used = needed if bands == "octaves" else [name for names in band_columns for name in names]
     unused = [column for name, column in schema.names.items() if name.startswith("HZ") and name not in used]
     unused += [column for column in schema.spare if re.fullmatch(r"HZ[DEN]?_?\d.*", column.upper())]
     if unused:
@@ -123,7 +124,7 @@ def _check_bands(schema: Schema, band_columns: list[list[str]], engine: str, *, 
         schema.problems.add("warning", "unused-column", schema.source, message)
 
 
-def _spectra(fields: Fields, band_columns: list[list[str]], engine: str) -> tuple[np.ndarray, np.ndarray]:
+def _spectra(fields: Fields, band_columns: list[list[str]], bands: str) -> tuple[np.ndarray, np.ndarray]:
     """Return power as [features, periods, octaves], and how each octave is spread over its thirds."""
     periods = []
     for names in band_columns:
@@ -132,7 +133,7 @@ def _spectra(fields: Fields, band_columns: list[list[str]], engine: str) -> tupl
         power = np.nan_to_num(10 ** (np.column_stack(levels) / 10))
         periods.append(power if len(names) == len(_THIRDS) else octaves_to_thirds(power))
     thirds = np.stack(periods, axis=1)
-    if engine == "cnossos":
+    if bands == "octaves":
         thirds[..., :-_THIRDS_FROM_50_HZ] = 0
     octaves = thirds @ np.eye(8)[OCTAVE_OF_THIRD]
     return octaves, np.round(thirds / np.maximum(octaves[..., OCTAVE_OF_THIRD], 1e-300), 9).reshape(len(fields), -1)

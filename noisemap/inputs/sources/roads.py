@@ -88,7 +88,10 @@ class _RoadLayer:
             segments = segments._replace(line=owners[segments.line])
             if rows.size:
                 records = new_segments(self._study, segments, fields.take(rows), self._settings.group, "road")
-                records["segment"]["height"], records["segment"]["shape"] = SOURCE_HEIGHT_M, self._shape
+                records["segment"]["height"], records["segment"]["third_octave_weights"] = (
+                    SOURCE_HEIGHT_M,
+                    self._third_octave_weights,
+                )
                 self._study.segments.add(records)
 
     def _quietly(self) -> tuple[Reader, Schema]:
@@ -97,8 +100,10 @@ class _RoadLayer:
         return replace(self._reader, problems=discarded), replace(self._schema, problems=discarded)
 
     @property
-    def _shape(self) -> int:
-        return self._study.shapes.number(tuple(np.tile(octaves_to_thirds(np.ones(8)) * free_field_share(), 3)))
+    def _third_octave_weights(self) -> int:
+        return self._study.third_octave_weights.number(
+            tuple(np.tile(octaves_to_thirds(np.ones(8)) * free_field_share(), 3))
+        )
 
     def _open_air(self, reader: Reader, schema: Schema) -> Iterator[tuple[Fields, np.ndarray]]:
         """Yield the roads that can emit, with the table's columns joined."""
@@ -144,7 +149,7 @@ class _RoadLayer:
         width = np.nan_to_num(fields.number("WIDTH", 0, 200, units=METRES), nan=self._settings.default_width)
         power = RoadPower(fields, self._settings, study.project)
         source_segments["height"], source_segments["deck"] = SOURCE_HEIGHT_M, width[road] / 2
-        source_segments["shape"] = self._shape
+        source_segments["third_octave_weights"] = self._third_octave_weights
         source_segments["power"] = power.of_segments(
             road, gradient_pct(segments._replace(z_a=source_segments["z_a"], z_b=source_segments["z_b"]))
         )

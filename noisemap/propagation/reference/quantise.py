@@ -1,8 +1,9 @@
-"""The two-dimensional section of a path (the report's 2.2.5), rounded so that other paths can share its march.
+"""The section of a path (the report's 2.2.5), rounded so that similar paths can share one PE run.
 
-Over level ground a section is a source region, which ends at the last wall or change of ground, and a tail. A march
-passes a ladder of receivers along the tail. Along a straight road, the source regions of all sectors are one shape
-stretched, so their lengths are rounded to a ladder too. All rounding goes by the section alone.
+Over level ground a section has two parts. The source region ends at the last wall or change of ground, and the tail
+runs from there to the receiver. One PE run serves receivers at many lengths of tail. Along a straight road, the source
+regions of all sectors have the same proportions and differ in length, so their lengths are rounded on a logarithmic
+scale. The rounding of a section depends on that section alone.
 """
 
 import math
@@ -13,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.profile import PathProfile
+from engine.profile import PathProfile, split_screens
 
 
 class Rounding(NamedTuple):
-    """How closely a shared march follows a section. Ladders are given in steps per octave."""
+    """How closely a shared PE run follows a section. Lengths are rounded to so many steps for each doubling."""
 
     region: int  # the length of the source region
     parts: int  # each part's share of it
@@ -28,7 +29,8 @@ class Rounding(NamedTuple):
 
 COARSE, FINE = Rounding(4, 24, 4, 1.0, 2), Rounding(24, 48, 12, 0.25, 4)
 
-#: A march serves the tails from one of these lengths to the next. Near receivers need a fine grid, and far ones a tall.
+#: A PE run serves the tails from one of these lengths to the next. Near receivers need a fine grid, and far ones a
+#: tall one.
 _TAILS_M = 2.0 ** np.array([-3, 1, 3, 5, 7, 8, 9, 10, 11, 12])
 #: Up to this tail, the ground's interference is too dense in frequency for fewer tones than the report's four.
 _NEAR_M = 32.0
@@ -58,7 +60,7 @@ class RoundedMirror(NamedTuple):
 
 
 class RoundedSection(NamedTuple):
-    """All the geometry of a march. The ground under the source is at (0, 0), and surfaces go by the study's numbers."""
+    """The geometry of a PE run. The ground under the source is at (0, 0), and surfaces have the study's numbers."""
 
     x: tuple[float, ...]
     z: tuple[float, ...]
@@ -68,15 +70,15 @@ class RoundedSection(NamedTuple):
     wind: float
     source_height: float
     receiver_height: float
-    stops: tuple[float, ...]  # the x of each receiver
+    receiver_x: tuple[float, ...]  # the x of each receiver
     tones: int
 
 
 class RunPosition(NamedTuple):
-    """Where a path's receiver is in its march."""
+    """Where a path's receiver is in its PE run."""
 
-    shape: RoundedSection
-    stop: float  # fractional between two stops
+    rounded: RoundedSection
+    receiver_index: float  # fractional between two of `receiver_x`
     travel: complex  # the main leg, whose bearing decides the weather
 
 
@@ -95,36 +97,23 @@ def barrier_at(barriers: np.ndarray, place: complex, heading: complex) -> tuple[
     return int(barriers["surface"][nearest]), 1 / max(float(facing), 0.05)
 
 
-def _split_screens(vertices: list[tuple[float, float, int]]) -> tuple[list[tuple[float, float, int]], list[tuple]]:
-    """Return the ground line without its thin screens, and the x and top of those."""
-    ground, screens = vertices[:1], []
-    for before, here, after in zip(vertices, vertices[1:], vertices[2:], strict=False):
-        if before[0] == here[0] == after[0] and here[1] > max(before[1], after[1]):
-            screens.append(here[:2])
-        elif here[0] == ground[-1][0] and here[1] == ground[-1][1]:
-            ground[-1] = here
-        else:
-            ground.append(here)
-    return [*ground, vertices[-1]], screens
-
-
-def _on_ladder(value: float, steps: int) -> float:
+def _round_log(value: float, steps: int) -> float:
     return 2.0 ** (round(math.log2(value) * steps) / steps)
 
 
 @cache
-def _tails(rung: int, steps: int) -> tuple[float, ...]:
-    low, high = np.log2(_TAILS_M[rung - 1 : rung + 1])
+def _tails(interval: int, steps: int) -> tuple[float, ...]:
+    low, high = np.log2(_TAILS_M[interval - 1 : interval + 1])
     return tuple((2 ** np.linspace(low, high, round((high - low) * steps) + 1)).tolist())
 
 
-def _moved(nodes: list[float], rounding: Rounding | None) -> dict[float, float]:
+def _rounded_x(nodes: list[float], rounding: Rounding | None) -> dict[float, float]:
     """Return the new x of each node. They ascend from 0."""
     parts = [b - a if b - a >= _SAME_X_M else 0.0 for a, b in pairwise(nodes)]
     if rounding and (whole := sum(parts)):
         # The offset spares a narrow verge from being resolved to the millimetre.
-        parts = [part and max(_on_ladder(part / whole + 0.02, rounding.parts) - 0.02, 0.0) for part in parts]
-        scale = _on_ladder(whole, rounding.region) / sum(parts)
+        parts = [part and max(_round_log(part / whole + 0.02, rounding.parts) - 0.02, 0.0) for part in parts]
+        scale = _round_log(whole, rounding.region) / sum(parts)
         parts = [part * scale for part in parts]
     x, moved = 0.0, {nodes[0]: 0.0}
     for node, part in zip(nodes[1:], parts, strict=True):
@@ -162,35 +151,35 @@ def _height(value: float, step: float) -> float:
 def position_of(
     profile: PathProfile, route: list[complex], rounding: Rounding | None, barriers: Barriers | None
 ) -> RunPosition:
-    """Return the march for a section. With no `rounding`, or where the ground is not level, it is the section's own."""
-    ground, screens = _split_screens(profile.vertices.tolist())
+    """Return the PE run for a profile. It is not rounded without a `rounding`, or where the ground is not level."""
+    ground, screens = split_screens(profile.vertices.tolist())
     mirrors, (length, _, _), datum = profile.mirrors.tolist(), ground[-1], ground[0][1]
     # A deck ends in a step down. Buildings and slopes never repeat, so nothing is gained by rounding them.
     level = all(abs(b[1] - a[1]) < 0.01 or (a[0] == b[0] and b[1] < a[1]) for a, b in pairwise(ground))
     nodes = sorted({vertex[0] for vertex in ground[:-1]} | {mirror[0] for mirror in mirrors})
     tail = max(length - nodes[-1], _TAILS_M[0])
-    rung = max(int(np.searchsorted(_TAILS_M, tail)), 1)
-    if not level or rung == _TAILS_M.size or 1.1 * nodes[-1] + _TAILS_M[rung] > _LONGEST_SHARED_M:
+    interval = max(int(np.searchsorted(_TAILS_M, tail)), 1)
+    if not level or interval == _TAILS_M.size or 1.1 * nodes[-1] + _TAILS_M[interval] > _LONGEST_SHARED_M:
         rounding = None
-    tails = _tails(rung, rounding.tail) if rounding else (tail,)
-    moved, step = _moved(nodes, rounding), _HEIGHT_STEP_M if rounding else 1e-3
+    tails = _tails(interval, rounding.tail) if rounding else (tail,)
+    moved, step = _rounded_x(nodes, rounding), _HEIGHT_STEP_M if rounding else 1e-3
     region = moved[nodes[-1]]
-    stops = tuple(round(region + each, 3) for each in tails)
+    receiver_x = tuple(round(region + each, 3) for each in tails)
     last_leg = abs(route[-1] - route[-2]) - tail + tails[-1]
     winds, travel = _winds(route, last_leg, rounding.wind if rounding else 0.01)
 
     def screen(x: float, top: float) -> RoundedScreen:
         surface, stretch = barriers(*_place_on(route, x)) if barriers else (-1, 1.0)
         if rounding and surface >= 0 and region:
-            stretch = _on_ladder(stretch / nodes[-1], rounding.parts // 4) * region
+            stretch = _round_log(stretch / nodes[-1], rounding.parts // 4) * region
         return RoundedScreen(moved[x], _height(top - datum, step), surface, round(stretch, 3))
 
     def above_ground(height: float) -> float:
         return max(_height(height, 0.01 if rounding else 1e-3), 0.01)
 
     z = [_height(vertex[1] - datum, step) for vertex in ground]
-    shape = RoundedSection(
-        (*(moved[vertex[0]] for vertex in ground[:-1]), stops[-1]),
+    rounded = RoundedSection(
+        (*(moved[vertex[0]] for vertex in ground[:-1]), receiver_x[-1]),
         (*z[:-1], z[-2] if rounding else z[-1]),
         tuple(vertex[2] for vertex in ground[:-1]),
         tuple(screen(*each) for each in screens),
@@ -201,7 +190,7 @@ def position_of(
         winds[-1],
         above_ground(profile.source_height),
         above_ground(profile.receiver_height),
-        stops,
+        receiver_x,
         rounding.tones if rounding and tails[-1] > _NEAR_M else 4,
     )
-    return RunPosition(shape, math.log2(tail / tails[0]) * rounding.tail if rounding else 0.0, travel)
+    return RunPosition(rounded, math.log2(tail / tails[0]) * rounding.tail if rounding else 0.0, travel)

@@ -1,8 +1,8 @@
-"""Steps 1 and 5: a receiver's paths, gathered into bundles that one section can stand for (the report's 2.1).
+"""A receiver's paths, gathered into groups that one section can stand for (the report's 2.1).
 
-The path finder lists every source in narrow steps of angle. A bundle holds those of one feature, one sector and one
-order of reflection that are about equally far and equally screened. Each keeps its own length and distance, so a road
-that ends in a sector, or points at the receiver, is neither lost nor doubled.
+The path finder lists every source in narrow steps of angle. A group holds the paths of one feature, one sector and one
+order of reflection that are about equally long and equally screened. Each path keeps its own length of source and its
+own distance, so a road that ends in a sector, or points at the receiver, is neither lost nor doubled.
 """
 
 from typing import NamedTuple
@@ -13,17 +13,17 @@ from engine.bands import OCTAVE_OF_THIRD, THIRDS_HZ
 from engine.harmonoise.longterm import HarmonoiseState
 from engine.pathfinder.scene import Scene, SourceArrays
 
-#: Within a bundle, distances differ by at most this ratio, and Harmonoise's excess levels by this many dB.
+#: Within a group, distances differ by at most this ratio, and Harmonoise's excess levels by this many dB.
 _RANGE_RATIO, _EXCESS_DB = 1.6, 4.0
 #: Paths whose excess is below this are alike in carrying next to nothing.
 _FAINTEST_DB = -40.0
 
 
-class Bundles(NamedTuple):
-    """The bundles of one receiver."""
+class SectorPaths(NamedTuple):
+    """The groups of one receiver."""
 
     paths: np.ndarray  # the one that stands for each, with the length of source of them all
-    free: np.ndarray  # [bundles, periods, thirds]: A-weighted energy in a free field, after air absorption
+    free: np.ndarray  # [groups, periods, thirds]: A-weighted energy in a free field, after air absorption
 
 
 def band_absorption_db(tone_db: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ def _numbered(*columns: np.ndarray) -> np.ndarray:
 
 
 def _split(member: np.ndarray, values: np.ndarray, widest: float) -> np.ndarray:
-    """Cut each bundle into the fewest equal ranges of some values that are no wider than `widest`."""
+    """Cut each group into the fewest equal ranges of some values that are no wider than `widest`."""
     low, high = np.full(member.max() + 1, np.inf), np.full(member.max() + 1, -np.inf)
     np.minimum.at(low, member, values)
     np.maximum.at(high, member, values)
@@ -65,32 +65,36 @@ def _split(member: np.ndarray, values: np.ndarray, widest: float) -> np.ndarray:
 
 
 def _medians(member: np.ndarray, position: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Return the row at the weighted middle of each bundle."""
+    """Return the row at the weighted middle of each group."""
     order = np.lexsort((position, member))
     reached = (weight / np.bincount(member, weight)[member])[order].cumsum()
     return order[np.searchsorted(reached, np.arange(member.max() + 1) + 0.5 + 1e-6)]
 
 
-def gather(
+def group_by_sector(
     scene: Scene,
     sources: SourceArrays,
     features: np.ndarray,
-    engine: HarmonoiseState,
+    state: HarmonoiseState,
     receiver: np.void,
     paths: np.ndarray,
     sector_deg: float,
-) -> Bundles:
-    """Bundle the paths that Harmonoise found in still air. `features` numbers the feature of each segment."""
+) -> SectorPaths:
+    """Group the paths that Harmonoise found in still air. `features` numbers the feature of each segment."""
     paths = paths[sources.segments["power"][paths["segment"]].any(axis=(1, 2))]
     if not paths.size:
-        return Bundles(paths, np.zeros((0, 3, THIRDS_HZ.size)))
+        return SectorPaths(paths, np.zeros((0, 3, THIRDS_HZ.size)))
     segments, thirds = sources.segments[paths["segment"]], THIRDS_HZ.size
     seen = _image_sources(scene.edges, segments, paths, paths["share"]) - receiver["at"]
     rise = segments["z_a"] + paths["share"] * (segments["z_b"] - segments["z_a"]) + segments["height"] - receiver["z"]
     distance = np.maximum(np.hypot(abs(seen), rise), 0.02)
-    air = 10 ** (-band_absorption_db(distance[:, None] * engine.air_db_per_m[:thirds]) / 10)
+    air = 10 ** (-band_absorption_db(distance[:, None] * state.air_db_per_m[:thirds]) / 10)
     spread = (paths["length"] / (4 * np.pi * distance**2))[:, None] * air
-    free = segments["power"][..., OCTAVE_OF_THIRD] * engine.shapes[segments["shape"], :, :thirds] * spread[:, None]
+    free = (
+        segments["power"][..., OCTAVE_OF_THIRD]
+        * state.third_octave_weights[segments["third_octave_weights"], :, :thirds]
+        * spread[:, None]
+    )
     open_air = free.sum(axis=(1, 2)) + 1e-200
     excess = (paths["transfer"] * segments["power"]).sum(axis=(1, 2)) * paths["length"] / open_air
     excess_db = np.maximum(10 * np.log10(excess + 1e-200), _FAINTEST_DB)
@@ -104,7 +108,7 @@ def gather(
     # In the order of their first paths, which owes nothing to how a window numbers its features.
     member = _numbered(np.unique(member, return_index=True)[1][member])
 
-    # Where the excess changes steadily across a bundle, these weights lead to the place at which it has its mean.
+    # Where the excess changes steadily across a group, these weights lead to the place at which it has its mean.
     weight = open_air * 10 ** (excess_db / 20)
     rows = _medians(member, bearing + 1e-6 * np.log(distance), weight)
     chosen, summed = paths[rows], np.zeros((rows.size, *free.shape[1:]))
@@ -112,7 +116,7 @@ def gather(
     chosen["share"] = _towards(scene, segments[rows], chosen, receiver["at"], 1j * np.exp(-1j * middle))
     chosen["length"] = np.bincount(member, paths["length"])
     np.add.at(summed, member, free)
-    return Bundles(chosen, summed)
+    return SectorPaths(chosen, summed)
 
 
 def _towards(scene: Scene, segments: np.ndarray, paths: np.ndarray, at: complex, heading: np.ndarray) -> np.ndarray:

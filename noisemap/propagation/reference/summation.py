@@ -1,4 +1,4 @@
-"""Step 5: from marches to long-term energies (the report's equations 2.6 and 2.7)."""
+"""From the results of PE runs to long-term energies (the report's equations 2.6 and 2.7)."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from noisemap.propagation.reference.requests import PathRequests
 
 
 class PathEnergies(NamedTuple):
-    """What each row of a demand gives."""
+    """What each request gives."""
 
     energy: np.ndarray  # [rows, periods, thirds]
     solved_by: np.ndarray  # [rows, thirds]
@@ -21,10 +21,10 @@ class PathEnergies(NamedTuple):
 def _excess(
     assignment: RunAssignment, result: PeResult, rows: np.ndarray, weights: np.ndarray, limit: str
 ) -> np.ndarray:
-    """Return the mean excess energy as [rows, periods, bands], and NaN where the march does not give it."""
-    last = len(assignment.pe_run.stops) - 1
-    before = rows["stop"].astype(int).clip(0, max(last - 1, 0))
-    share = (rows["stop"] - before).clip(0, 1)[:, None]
+    """Return the mean excess energy as [rows, periods, bands], and NaN where the PE run does not give it."""
+    last = len(assignment.pe_run.receiver_x) - 1
+    before = rows["receiver_index"].astype(int).clip(0, max(last - 1, 0))
+    share = (rows["receiver_index"] - before).clip(0, 1)[:, None]
     near, far = result.excess_db[:, before], result.excess_db[:, np.minimum(before + 1, last)]
     energy = 10 ** ((near + share * (far - near)) / 10)
     if limit != "none":
@@ -36,7 +36,7 @@ def _excess(
 def path_energies(
     requests: PathRequests, assignments: list[RunAssignment], pe_cache: PeCache, limit: str
 ) -> PathEnergies:
-    """Return each row's energy. All the marches in `assignments` must be solved; other rows count as weak."""
+    """Return each row's energy. All the PE runs in `assignments` must be solved; other rows count as weak."""
     rows = requests.rows
     excess, solved_by = rows["filled"].astype(float), np.full(rows["filled"].shape[::2], WEAK, np.int8)
     for assignment in assignments:
@@ -54,7 +54,7 @@ def path_energies(
 def by_receiver(
     requests: PathRequests, found: PathEnergies, receivers: int, groups: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return energies as [receivers, groups, periods] and as [receivers, ways, periods]."""
+    """Return energies as [receivers, groups, periods] and as [receivers, SOLVED_BY, periods]."""
     rows, by_group = requests.rows, np.zeros((receivers, groups, PERIODS))
     np.add.at(by_group, (rows["receiver"], rows["group"]), found.energy.sum(axis=2))
     cells = (rows["receiver"][:, None] * len(SOLVED_BY) + found.solved_by).ravel()

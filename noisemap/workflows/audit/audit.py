@@ -23,10 +23,10 @@ from noisemap.outputs.metadata import AUDIT_FILE, engine_name, write_record
 from noisemap.outputs.report import write_report
 from noisemap.progress import Listener, Progress, duration
 from noisemap.propagation.reference.pe_cache import FOLDER, PeCache
-from noisemap.propagation.reference.pe_run import PeRun, timed
-from noisemap.propagation.workers import Threads, start_workers
+from noisemap.propagation.reference.pe_run import PeRun, solve_timed
+from noisemap.propagation.workers import WorkerPool, start_workers
 from noisemap.workflows.audit.plot import STYLES, draw
-from noisemap.workflows.audit.receiver import Case
+from noisemap.workflows.audit.receiver import ReceiverAudit
 from noisemap.workflows.audit.selection import most_exposed, named, record_of
 
 #: Every receiver's paths are solved up to each of these shares of its Lden in turn.
@@ -46,21 +46,21 @@ class Audit:
     folder: Path
 
 
-def _in_turn(cases: list[Case]) -> Iterator[PeRun]:
+def _in_turn(audits: list[ReceiverAudit]) -> Iterator[PeRun]:
     for low, high in zip((-1.0, *_STAGES), _STAGES, strict=False):
-        for case in cases:
-            yield from (assignment.pe_run for before, assignment in case.wanted() if low <= before < high)
+        for each in audits:
+            yield from (assignment.pe_run for before, assignment in each.wanted() if low <= before < high)
 
 
 def _solve(
-    pe_runs: list[PeRun], pe_cache: PeCache, workers: Threads, budget_s: float, listener: Listener | None
+    pe_runs: list[PeRun], pe_cache: PeCache, workers: WorkerPool, budget_s: float, listener: Listener | None
 ) -> int:
-    """Solve marches in order until the time is up, and return how many are left."""
+    """Solve PE runs in order until the time is up, and return how many are left."""
     start, waiting, running = time.perf_counter(), pe_runs[::-1], dict[Any, PeRun]()
     while True:
         while waiting and len(running) < workers.count and time.perf_counter() - start < budget_s:
             pe_run = waiting.pop()
-            running[workers.call_apart(timed, pe_run)] = pe_run
+            running[workers.call_in_process(solve_timed, pe_run)] = pe_run
         spent_s, done = time.perf_counter() - start, len(pe_runs) - len(waiting) - len(running)
         fraction = min(max(done / len(pe_runs), spent_s / budget_s), 1.0) if running else 1.0
         if listener:
@@ -74,12 +74,12 @@ def _solve(
         pe_cache.save(running.pop(future), *future.result())
 
 
-def _tables(cases: list[Case], study: Study) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    rows, paths = zip(*(case.outcome() for case in cases), strict=True)
-    points = np.concatenate([case.chosen.point for case in cases])
+def _tables(audits: list[ReceiverAudit], study: Study) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    rows, paths = zip(*(each.outcome() for each in audits), strict=True)
+    points = np.concatenate([each.chosen.point for each in audits])
     labels = {
-        "number": np.arange(1, len(cases) + 1),
-        **{name: pd.array([getattr(case.chosen, name) for case in cases], "string") for name in ("kind", "feature")},
+        "number": np.arange(1, len(audits) + 1),
+        **{name: pd.array([getattr(each.chosen, name) for each in audits], "string") for name in ("kind", "feature")},
         "height": points["height"],
     }
     receivers = pd.concat([pd.DataFrame(labels), pd.DataFrame(rows)], axis=1)
@@ -146,7 +146,7 @@ def audit(
     """Solve the dominant paths of a finished engineering run as waves, and add the differences to its results.
 
     `out` is the run's folder. The receivers are the points `at` in the working CRS and the features with the ids
-    `receivers`, or else the `count` most exposed. No march starts after so many `minutes` of marching; those that are
+    `receivers`, or else the `count` most exposed. No PE run starts after so many `minutes` of marching; those that are
     solved are kept, so another audit goes further.
     """
     if not (count >= 1 and 0 < minutes < np.inf):
@@ -161,13 +161,13 @@ def audit(
         chosen = named(blocks, at, receivers) or most_exposed(blocks, path, count)
         if not chosen:
             raise InputError(f"{path}: no receiver has a level, so there is nothing to audit.")
-        pe_cache = PeCache(study, prepared.climate, path / FOLDER)
-        cases = [Case(prepared, each, pe_cache) for each in chosen]
-        pe_runs = pe_cache.missing(_in_turn(cases))
+        pe_cache = PeCache(prepared, path / FOLDER)
+        audits = [ReceiverAudit(prepared, each, pe_cache) for each in chosen]
+        pe_runs = pe_cache.missing(_in_turn(audits))
         tracker.stage("compute", f"Solving up to {len(pe_runs):,} marches, for at most {duration(60 * minutes)}")
         left = _solve(pe_runs, pe_cache, pool, 60 * minutes, progress)
         tracker.stage("write", "Writing the audit")
-        table, paths = _tables(cases, study)
+        table, paths = _tables(audits, study)
         found = Audit(table, paths, _summary(table, study, left), path)
         for failure in pe_cache.failures:
             message = f"A wave solver broke down on some sections ({failure})."

@@ -11,58 +11,43 @@ import pandas as pd
 import shapely
 
 from engine.bands import THIRDS_HZ, decibels
-from engine.harmonoise.parameters import make_parameters
-from engine.integration.driver import Solver
-from engine.integration.profiles import section_of
+from engine.harmonoise.parameters import scattering_per_m
+from engine.integration.profiles import path_geometries
+from engine.method import method_named
 from noisemap.checks.prepare import Prepared
 from noisemap.indicators import INDICATORS, LDEN, LNIGHT, lden_weights, levels_db
-from noisemap.propagation.accuracy import acoustics_of, effort_for, for_waves
 from noisemap.propagation.reference.pe_cache import PeCache, RunAssignment
 from noisemap.propagation.reference.pe_run import SOLVED_BY, STEEP, WEAK
-from noisemap.propagation.reference.requests import Tracer
+from noisemap.propagation.reference.requests import PathTracer
 from noisemap.propagation.reference.summation import path_energies
-from noisemap.propagation.tiles import window_for
-from noisemap.workflows.audit.selection import Chosen
-from noisemap.workflows.explain.terms import TERMS, stages
+from noisemap.propagation.solver import acoustics_for, solver_for
+from noisemap.workflows.audit.selection import AuditPoint
+from noisemap.workflows.explain.terms import TERMS, energies_by_term
 
 _FREE, _SOLVED = TERMS.index("air"), TERMS.index("scattering")
 
 
-class Case:
+class ReceiverAudit:
     """The audit of one receiver."""
 
-    def __init__(self, prepared: Prepared, chosen: Chosen, pe_cache: PeCache) -> None:
+    def __init__(self, prepared: Prepared, chosen: AuditPoint, pe_cache: PeCache) -> None:
         study, project = prepared.blocks.study, prepared.blocks.study.project
         self.chosen, self._pe_cache, self._hours = chosen, pe_cache, project.periods.hours
-        window, placed = window_for(study, chosen.point)
-        effort = effort_for(project, project.propagation.accuracy)
-        mapped = Solver(acoustics_of(study, prepared.climate), window.scene, window.sources, effort)
-        energy, listed, _ = mapped.solve(placed, keep_paths=True)
+        solver, window, receivers = solver_for(prepared, chosen.point)
+        energy, listed, _ = solver.solve(receivers, keep_paths=True)
         self.levels = levels_db(energy.sum(axis=(0, 1)), self._hours)
 
-        tracer = Tracer.of(study, for_waves(study, prepared.climate), window)
+        tracer = PathTracer.of(study, acoustics_for(prepared, method_named("reference")), window)
         tracer = replace(tracer, limit="none", accuracy="standard", weak_share=0.0)
-        solver = tracer.solver()
-        self.requests, paths, _ = tracer.trace(solver, placed)
-        sections = [section_of(solver, placed, paths, row) for row in range(paths.size)]
-        calm, free = acoustics_of(study, prepared.climate, turbulence=0.0), self.requests.rows["free"].astype(float)
-        engine, segments = (
-            calm.with_room(len(solver.workspace.profile_buffers.vertices)),
-            window.sources.segments[paths["segment"]],
-        )
-        self.engineering = np.reshape(
-            [
-                stages(engine, *each)[_SOLVED] / np.maximum(stages(solver.engine, *each)[_FREE], 1e-300)
-                for each in zip(sections, paths, segments, strict=True)
-            ],
-            (-1, 3),
-        ) * free.sum(axis=2)
-        lengths = np.array([section.profile.vertices["x"][-1] for section in sections])
-        nothing = np.zeros((0, THIRDS_HZ.size))
-        per_metre = make_parameters(THIRDS_HZ, nothing, nothing, turbulence=project.weather.turbulence).settings[
-            "scattering"
-        ]
-        self.scattered = free @ per_metre[0, : THIRDS_HZ.size] * (lengths * (paths["order"] == 0))[:, None]
+        self.requests, paths, _ = tracer.trace(tracer.solver(), receivers)
+        geometries = path_geometries(window.scene, window.sources.segments, receivers, paths)
+        by_method = energies_by_term(acoustics_for(prepared, turbulence=False), window, paths, geometries)[:, _SOLVED]
+        in_free_field = energies_by_term(tracer.acoustics, window, paths, geometries)[:, _FREE]
+        free = self.requests.rows["free"].astype(float)
+        self.engineering = by_method / np.maximum(in_free_field, 1e-300) * free.sum(axis=2)
+        lengths = np.array([geometry.profile.vertices["x"][-1] for geometry in geometries])
+        per_metre = scattering_per_m(THIRDS_HZ, project.weather.turbulence)
+        self.scattered = free @ per_metre * (lengths * (paths["order"] == 0))[:, None]
 
         # Paths round vertical edges have no section that a wave solver can take.
         power = window.sources.segments["power"][listed["segment"]]
@@ -77,12 +62,12 @@ class Case:
                 "feature": pd.Series([str(feature) for _, feature in owners], dtype="string"),
                 "reflections": paths["order"],
                 "length": lengths,
-                "geometry": [shapely.linestrings(section.route.real, section.route.imag) for section in sections],
+                "geometry": [shapely.linestrings(geometry.route.real, geometry.route.imag) for geometry in geometries],
             }
         )
 
     def wanted(self) -> list[tuple[float, RunAssignment]]:
-        """Return its marches, strongest first, each with the share that those before it cover."""
+        """Return its PE runs, strongest first, each with the share that those before it cover."""
         shares = np.array([self.shares[assignment.rows].sum() for assignment in self.assignments])
         order = np.argsort(-shares, kind="stable")
         return [
@@ -91,7 +76,7 @@ class Case:
         ]
 
     def outcome(self) -> tuple[dict[str, float], pd.DataFrame]:
-        """Return the receiver's row, and a table of its paths whose marches are solved."""
+        """Return the receiver's row, and a table of its paths whose PE runs are solved."""
         assignments = [assignment for assignment in self.assignments if self._pe_cache.load(assignment.pe_run)]
         energy, solved_by = path_energies(self.requests, assignments, self._pe_cache, "none")
         by_band = energy.sum(axis=1)

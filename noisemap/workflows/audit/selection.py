@@ -10,13 +10,14 @@ import numpy as np
 import rasterio
 import shapely
 
+from engine.method import method_named
 from gis_io.errors import InputError
 from gis_io.vector.geopackage import Contents, geometries_of, reading
 from noisemap.config.loading import resolved_settings
 from noisemap.config.project import Project
 from noisemap.outputs.metadata import input_hashes, read_record
 from noisemap.receivers.blocks import BlockGrid
-from noisemap.workflows.explain.explain import choose_point
+from noisemap.workflows.explain.point import choose_point
 
 #: The settings that cannot change an engineering level.
 _HARMLESS = ("reference", "tiles", "limits", "credit", "exposure", "propagation.check_error")
@@ -25,7 +26,7 @@ _APART_M = 25.0
 _MOST_CELLS_A_SIDE = 1000
 
 
-class Chosen(NamedTuple):
+class AuditPoint(NamedTuple):
     """A receiver to audit."""
 
     kind: str  # receiver, facade, grid or point
@@ -48,7 +49,7 @@ def _differences(then: Any, now: Any, key: str, files: set[str]) -> Iterator[str
 
 def record_of(project: Project, folder: Path) -> dict[str, Any]:
     """Return the run.json in a folder, which must be that of an engineering run of this very project."""
-    if project.engine == "reference":
+    if "wave_solvers" in method_named(project.engine).uses:
         raise InputError(
             'An audit holds an engineering map against the reference engine, but engine = "reference". Run and audit '
             "with --set engine=harmonoise or --set engine=cnossos."
@@ -67,14 +68,14 @@ def record_of(project: Project, folder: Path) -> dict[str, Any]:
     return record
 
 
-def _own_receivers(blocks: BlockGrid, contents: Contents) -> Iterator[Chosen]:
+def _own_receivers(blocks: BlockGrid, contents: Contents) -> Iterator[AuditPoint]:
     if (points := blocks.study.points) is not None:
         for (fid,) in contents.query("SELECT fid FROM receivers WHERE lden IS NOT NULL ORDER BY lden DESC, fid"):
             feature = str(points.table.index[fid - 1])
-            yield Chosen("receiver", feature, choose_point(blocks, None, feature, None, facade=False))
+            yield AuditPoint("receiver", feature, choose_point(blocks, None, feature, None, facade=False))
 
 
-def _facades(blocks: BlockGrid, contents: Contents) -> Iterator[Chosen]:
+def _facades(blocks: BlockGrid, contents: Contents) -> Iterator[AuditPoint]:
     """Yield the loudest facade of one building after another, homes first."""
     taken: list[shapely.Point] = []
     buildings = "SELECT building FROM buildings WHERE lden IS NOT NULL ORDER BY people > 0 DESC, lden DESC, fid"
@@ -83,10 +84,10 @@ def _facades(blocks: BlockGrid, contents: Contents) -> Iterator[Chosen]:
         (point,) = geometries_of(loudest.fetchone())
         if not (shapely.distance(point, np.array(taken, object)) < _APART_M).any():
             taken.append(point)
-            yield Chosen("facade", str(building), choose_point(blocks, (point.x, point.y), None, None, facade=True))
+            yield AuditPoint("facade", str(building), choose_point(blocks, (point.x, point.y), None, None, facade=True))
 
 
-def _cells(blocks: BlockGrid, path: Path, count: int) -> Iterator[Chosen]:
+def _cells(blocks: BlockGrid, path: Path, count: int) -> Iterator[AuditPoint]:
     """Yield cells from loud to quiet. The very loudest lie on the roads, and tell little."""
     with rasterio.open(path) as raster:
         step = -(-max(raster.shape) // _MOST_CELLS_A_SIDE)
@@ -97,11 +98,11 @@ def _cells(blocks: BlockGrid, path: Path, count: int) -> Iterator[Chosen]:
             for row, column in zip(*np.unravel_index(part[:50], levels.shape), strict=True):
                 with suppress(InputError):  # it is indoors
                     at = raster.xy(row * step, column * step)
-                    yield Chosen("grid", "", choose_point(blocks, at, None, None, facade=False))
+                    yield AuditPoint("grid", "", choose_point(blocks, at, None, None, facade=False))
                     break
 
 
-def most_exposed(blocks: BlockGrid, folder: Path, count: int) -> list[Chosen]:
+def most_exposed(blocks: BlockGrid, folder: Path, count: int) -> list[AuditPoint]:
     """Return the loudest of the user's own receivers and of the facades, half of each, or else grid points."""
     with reading(folder / "results.gpkg") as contents:
         own, facades = (
@@ -115,7 +116,11 @@ def most_exposed(blocks: BlockGrid, folder: Path, count: int) -> list[Chosen]:
     return chosen
 
 
-def named(blocks: BlockGrid, at: Sequence[tuple[float, float]], receivers: Sequence[int | str]) -> list[Chosen]:
+def named(blocks: BlockGrid, at: Sequence[tuple[float, float]], receivers: Sequence[int | str]) -> list[AuditPoint]:
     """Return the receivers that the user names."""
-    own = (Chosen("receiver", str(each), choose_point(blocks, None, each, None, facade=False)) for each in receivers)
-    return list(chain(own, (Chosen("point", "", choose_point(blocks, each, None, None, facade=False)) for each in at)))
+    own = (
+        AuditPoint("receiver", str(each), choose_point(blocks, None, each, None, facade=False)) for each in receivers
+    )
+    return list(
+        chain(own, (AuditPoint("point", "", choose_point(blocks, each, None, None, facade=False)) for each in at))
+    )

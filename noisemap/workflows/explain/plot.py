@@ -1,7 +1,5 @@
 """explain.png: the paths in plan, the sources' shares, the terms, and the strongest sections."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import shapely
@@ -10,14 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from engine.integration.profiles import PathSection
+from engine.integration.profiles import PathGeometry
 from gis_io.crs import enclosing, padded
 from noisemap.inputs.study import Study
 from noisemap.outputs.map_plot import draw_footprints, draw_sources_and_barriers, frame
-from noisemap.workflows.explain.terms import TERMS, Traced, ends_of
-
-if TYPE_CHECKING:
-    from noisemap.workflows.explain.terms import Explanation
+from noisemap.workflows.explain.terms import TERMS, Explanation, TracedPaths
 
 _LISTED, _SECTIONS = 7, 4
 _COLOURS = [colormaps["tab10"](n) for n in (3, 0, 1, 2, 4, 5, 9)]
@@ -29,7 +24,7 @@ def _name(row: pd.Series) -> str:
     return f"{row['source'][:24]} {row['feature'][:12]}".replace("$", r"\$")
 
 
-def _blocks(axes: Axes, result: "Explanation", study: Study, colours: list[tuple]) -> None:
+def _blocks(axes: Axes, result: Explanation, study: Study, colours: list[tuple]) -> None:
     paths = result.paths
     west, south, east, north = enclosing(shapely.bounds(paths.geometry[paths["share"].cumsum() - paths["share"] < 0.9]))
     x, y = (west + east) / 2, (south + north) / 2
@@ -66,7 +61,7 @@ def _shares(axes: Axes, sources: pd.DataFrame) -> None:
     axes.set_title("Share of Lden, by source and feature id", size=10)
 
 
-def _terms(axes: Axes, result: "Explanation") -> None:
+def _terms(axes: Axes, result: Explanation) -> None:
     terms = {name: value for name, value in result.terms.items() if abs(value) >= 0.05 or name in TERMS[:5]}
     values = np.array([*terms.values(), result.levels["lden"]])
     starts = np.append(np.cumsum(values[:-1]) - values[:-1], 0)
@@ -80,9 +75,9 @@ def _terms(axes: Axes, result: "Explanation") -> None:
     axes.set_title("From the sound power of all the paths to the level", size=10)
 
 
-def _section(axes: Axes, section: PathSection, row: pd.Series, share: float, colour: tuple) -> None:
+def _section(axes: Axes, section: PathGeometry, row: pd.Series, share: float, colour: tuple) -> None:
     profile = section.profile
-    x, z, (source, receiver) = profile.vertices["x"], profile.vertices["z"], ends_of(profile)
+    x, z, (source, receiver) = profile.vertices["x"], profile.vertices["z"], profile.ends
     floor = z.min() - 2
     axes.fill_between(x, floor, z, facecolor="#d8d2c4", edgecolor="#444444", linewidth=0.8)
     corners = np.concatenate(
@@ -118,7 +113,7 @@ def _section(axes: Axes, section: PathSection, row: pd.Series, share: float, col
     axes.set_ylabel("elevation, m", size=7)
 
 
-def draw(result: "Explanation", traced: Traced, study: Study) -> Figure:
+def draw(result: Explanation, traced: TracedPaths, study: Study) -> Figure:
     """Return the figure."""
     figure = Figure((13, 11), dpi=110, layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=(6.5, 4.2))
@@ -138,7 +133,7 @@ def draw(result: "Explanation", traced: Traced, study: Study) -> Figure:
             continue
         paths = paths.sort_values("distance")
         row = paths.iloc[int(np.searchsorted(paths["share"].cumsum(), paths["share"].sum() / 2))]
-        _section(axes, traced.sections[row.name], row, paths["share"].sum(), colour_of.get(key[:3], _REST))
+        _section(axes, traced.geometries[row.name], row, paths["share"].sum(), colour_of.get(key[:3], _REST))
     bottom.supxlabel("metres along the unfolded path; dotted lines are reflecting walls", size=8)
     levels = f"Lden {result.levels['lden']:.1f} dB(A), Lnight {result.levels['lnight']:.1f} dB(A)"
     figure.suptitle(f"{levels} at {result.x:.1f} {result.y:.1f}, {result.height:g} m above the ground", size=13)

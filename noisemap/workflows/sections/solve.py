@@ -13,6 +13,7 @@ class SectionSolver(NamedTuple):
     #: Raises `UnsuitableError`, quickly, if `solve` cannot treat a section.
     check: Callable[[Section], None]
     solve: Callable[[Section], Solution]
+    takes_favourable: bool = False  # the share of favourable conditions, in place of a sound speed profile
 
 
 def _wave_solver(name: str) -> SectionSolver:
@@ -34,7 +35,7 @@ def _wave_solver(name: str) -> SectionSolver:
 WAVE_SOLVERS = ("reference", "cnpe", "gfpe", "gtpe", "bem", "ray", "bem+cnpe", "ray+cnpe")
 SOLVERS = {
     "harmonoise": SectionSolver(engineering.check_harmonoise, engineering.solve_harmonoise),
-    "cnossos": SectionSolver(engineering.check_cnossos, engineering.solve_cnossos),
+    "cnossos": SectionSolver(engineering.check_cnossos, engineering.solve_cnossos, takes_favourable=True),
     **{name: _wave_solver(name) for name in WAVE_SOLVERS},
 }
 
@@ -74,7 +75,7 @@ def solver_names(given: str | Iterable[str]) -> list[str]:
 def _objection(section: Section, name: str) -> str | None:
     try:
         refuse(
-            name != "cnossos" and bool(section.favourable) and section.weather.still,
+            not SOLVERS[name].takes_favourable and bool(section.favourable) and section.weather.still,
             "it has 'favourable', and this solver takes 'weather' instead",
         )
         SOLVERS[name].check(section)

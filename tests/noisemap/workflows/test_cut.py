@@ -40,12 +40,21 @@ def test_a_project_with_no_source_is_cut_to_the_millimetre_and_solved(tmp_path):
     assert json.loads(done.stdout) == noisemap.solve_sections(section)
 
 
-def test_the_solved_section_gives_the_level_of_the_map(tmp_path):
+@pytest.mark.parametrize(
+    "obstacles",
+    [
+        {"barriers": lines([(15, -90), (25, 90)], HEIGHT=4)},
+        {"barriers": lines([(15, -90), (15, 90)], HEIGHT=6), "buildings": houses(box(15, -9, 25, 9), HEIGHT=3)},
+        {"barriers": lines([(25, -90), (25, 90)], HEIGHT=6), "buildings": houses(box(15, -9, 25, 9), HEIGHT=3)},
+    ],
+    ids=["a barrier", "a barrier on the near facade", "a barrier on the far facade"],
+)
+def test_the_solved_section_gives_the_level_of_the_map(tmp_path, obstacles):
     project = project_at(
         [(100, 0)],
         engine="cnossos",
         sources=[machine((0, 0), power=100)],
-        barriers=lines([(15, -90), (25, 90)], HEIGHT=4),
+        **obstacles,
         ground={"path": layer(box(30, -50, 70, 50), G=0.5, SIGMA=50), "default_g": 1},
         terrain=write_dem(tmp_path / "dem.tif", lambda x, y: 3 * np.sin(x / 30), extent=200),
         weather={"favourable": (0, 0, 0)},

@@ -1,0 +1,78 @@
+"""The receiver to explain or to audit, from a point or from the id of one of the user's receivers."""
+
+import numpy as np
+import shapely
+
+from gis_io.crs import padded
+from gis_io.errors import InputError
+from gis_io.geometry import containing_polygons
+from noisemap.receivers.blocks import RECEIVER_POINT, BlockGrid, bounds_of
+from noisemap.receivers.facades import STAND_OFF_M, facade_points
+
+_FACADE_SEARCH_M = 50.0
+
+
+_BEYOND_AREA_M = 300.0  # the layers are read to somewhat more than this beyond the reach of the area
+
+
+def _own_receiver(blocks: BlockGrid, feature: int | str) -> tuple[complex, float]:
+    points = blocks.study.points
+    if points is None:
+        raise InputError("--receiver needs a layer of receivers under receivers.path. Use --at X Y for any point.")
+    ids = [str(value) for value in points.table.index]
+    if str(feature) not in ids or np.isnan(points.places[ids.index(str(feature))]):
+        raise InputError(
+            f"{points.source}: no receiver has the feature id {feature}. The ids begin {', '.join(ids[:5])}."
+        )
+    return points.places[ids.index(str(feature))], points.heights[ids.index(str(feature))]
+
+
+def _move_to_facade(blocks: BlockGrid, point: np.ndarray) -> None:
+    around, buildings = bounds_of(point["place"]), blocks.study.buildings
+    near, surroundings = (
+        buildings.window(padded(around, _FACADE_SEARCH_M)),
+        buildings.window(padded(around, 10 * _FACADE_SEARCH_M)),
+    )
+    points = facade_points(near["footprint"], surroundings["footprint"], blocks.study.project.receivers.facade_spacing)
+    if not len(points.foot):
+        raise InputError(f"--facade: there is no building within {_FACADE_SEARCH_M:g} m of the point.")
+    nearest = np.argmin(np.abs(points.foot + STAND_OFF_M * points.outwards - point["place"]))
+    point["facade"] = STAND_OFF_M * points.outwards[nearest]
+    point["place"] = points.foot[nearest] + point["facade"]
+
+
+def choose_point(
+    blocks: BlockGrid, at: tuple[float, float] | None, receiver: int | str | None, height: float | None, facade: bool
+) -> np.ndarray:
+    """Return the receiver as an array of one."""
+    study, point = blocks.study, np.zeros(1, RECEIVER_POINT)
+    if at is not None and receiver is None and np.isfinite(at).all():
+        point["place"], point["height"] = complex(*at), study.project.receivers.height
+    elif at is None and receiver is not None:
+        point["place"], point["height"] = _own_receiver(blocks, receiver)
+    else:
+        raise InputError("Say which receiver to explain, with either --at X Y or --receiver ID.")
+    if height is not None:
+        if not 0 < height <= 850:
+            raise InputError(f"--height is {height:g}, but it must be above 0 and at most 850 m.")
+        point["height"] = height
+    place = point["place"][0]
+    where = f"{place.real:.1f} {place.imag:.1f}"
+    if not len(study.segments.window(padded(bounds_of(point["place"]), study.project.propagation.max_distance))):
+        raise InputError(
+            f"No source is within propagation.max_distance of {where}. Give the point in {study.crs.name}."
+        )
+    if facade:
+        _move_to_facade(blocks, point)
+    elif at is not None and study.area is not None and shapely.distance(study.area, shapely.Point(at)) > _BEYOND_AREA_M:
+        raise InputError(
+            f"{where} is far outside receivers.area, round which the layers are read. Widen the area with --set."
+        )
+    point["z"] = point["height"] + study.terrain.elevation(point["place"])
+    near = study.buildings.window(bounds_of(point["place"]))
+    over = near[containing_polygons(near["footprint"], point["place"])[1]]
+    if (over["roof"] >= point["z"]).any():
+        raise InputError(
+            f"{where} is inside building {over['id'][0]} of {study.buildings_source}. Move it, or add --facade."
+        )
+    return point
