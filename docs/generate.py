@@ -105,15 +105,22 @@ def _signature(name, function):
     return name + re.sub(r"\w*Path\(('[^']*')\)", r"\1", text).replace("'", '"')
 
 
+def _documented(thing):
+    """Return the text of a docstring, and its list of parameters or attributes as a table."""
+    text, *listed = re.split(r"\n\n(Parameter|Attribute)s\n-+\n", inspect.getdoc(thing))
+    if not listed:
+        return text, ""
+    entries = re.findall(r"^(\w+)\n((?: .*\n?)+)", listed[1], re.MULTILINE)
+    return text, _table([listed[0], "Meaning"], [[f"`{name}`", " ".join(about.split())] for name, about in entries])
+
+
 def _members(kind):
-    names = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    lines = [f"Fields: {', '.join(f'`{name}`' for name in names)}.\n"] if names else []
-    for name, member in vars(kind).items() if names else ():
-        if not name.startswith("_") and name not in names:
-            lines.append(
-                f"- `{_signature(name, member) if inspect.isfunction(member) else name}`: {inspect.getdoc(member)}"
-            )
-    return "\n".join(lines)
+    members = vars(kind).items() if dataclasses.is_dataclass(kind) else ()
+    return "\n".join(
+        f"- `{_signature(name, member) if inspect.isfunction(member) else name}`: {inspect.getdoc(member)}"
+        for name, member in members
+        if not name.startswith("_") and name not in kind.__dataclass_fields__
+    )
 
 
 def python_api():
@@ -127,8 +134,10 @@ def python_api():
     ]
     for name in sorted(set(noisemap.__all__) - {"__version__"}, key=lambda name: (name[0].isupper(), name)):
         thing = getattr(noisemap, name)
-        detail = _members(thing) if inspect.isclass(thing) else f"```python\n{_signature(name, thing)}\n```"
-        parts.append(f"## `{name}`\n\n{inspect.getdoc(thing)}\n\n{detail}".rstrip() + "\n")
+        text, table = _documented(thing)
+        call = "" if inspect.isclass(thing) else f"```python\n{_signature(name, thing)}\n```"
+        blocks = [f"## `{name}`", call, text, table.rstrip(), _members(thing)]
+        parts.append("\n\n".join(filter(None, blocks)) + "\n")
     return "\n".join(parts)
 
 

@@ -1,5 +1,6 @@
 """The manual is whole, and says what the code does."""
 
+import inspect
 import re
 import runpy
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import pandas as pd
 import pytest
 
+import noisemap
 from tests.helpers import ROOT
 
 DOCS = ROOT / "docs"
@@ -52,3 +54,11 @@ def test_the_example_maps_a_network_road_by_road(tmp_path):
     summary = pd.read_csv(tmp_path / "summary.csv")
     assert summary["name"].tolist() == names
     assert (summary["people_lden_55"] > 0).all()
+
+
+@pytest.mark.parametrize("name", sorted(set(noisemap.__all__) - {"__version__", "InputError", "Project"}))
+def test_a_public_name_documents_each_of_its_arguments_or_fields(name):
+    thing = getattr(noisemap, name)
+    assert re.findall(r"^(\w+)\n    \S", inspect.getdoc(thing), re.MULTILINE) == list(
+        inspect.signature(thing).parameters
+    )

@@ -137,7 +137,15 @@ def _gathered(project: ProjectLike, overrides: Mapping[str, Any] | None) -> tupl
 
 
 def load_project(project: ProjectLike, overrides: Mapping[str, Any] | None = None) -> Project:
-    """Return the project in a file, or a copy of a `Project`, with keys such as "propagation.reflections" replaced."""
+    """Return the `Project` in a file, or a copy of a `Project`.
+
+    Parameters
+    ----------
+    project
+        A `Project`, or the path of a project file.
+    overrides
+        Keys of the project to replace, as in `{"propagation.reflections": 0}`.
+    """
     settings, origin, folder = _gathered(project, overrides)
     try:
         return Project.model_validate(settings, context={"folder": folder})

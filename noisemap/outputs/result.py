@@ -15,7 +15,13 @@ from noisemap.outputs.metadata import AUDIT_FILE, read_record
 
 @dataclass(frozen=True)
 class Result:
-    """The results in a folder. `Result(folder)` opens those of an earlier run."""
+    """The results in a folder. `Result(folder)` opens those of an earlier run.
+
+    Attributes
+    ----------
+    folder
+        The folder that holds run.json.
+    """
 
     folder: Path
 

@@ -162,10 +162,27 @@ def batch(
     scheduler: str | None = None,
     progress: Listener | None = None,
 ) -> pd.DataFrame:
-    """Run projects or scenario files, each into a folder within `out`, and return the summary that is written there.
+    """Run several projects or scenarios, and return the summary table that is also written to `out`.
 
-    `scenarios` gives the overrides of each scenario by its name. A run that fails gets its `status` and `message` in
-    the summary, and the others go on.
+    A run that fails gets its `status` and `message` in the summary, and the others go on.
+
+    Parameters
+    ----------
+    projects
+        One project, a list of projects, or a dictionary of projects by name. Each is a `Project`, the path of a project
+        file, or the path of a file of scenarios.
+    out
+        The folder that gets one folder for each run.
+    scenarios
+        The overrides of each scenario, by its name.
+    overrides
+        Keys to replace in every run, as in `{"propagation.reflections": 0}`.
+    workers
+        The number of threads. The default is one for each core.
+    scheduler
+        The address of a Dask cluster to compute on, in place of threads.
+    progress
+        A function that is called with a dictionary for each event.
     """
     entries = _entries(projects, scenarios)
     rows: dict[str, dict[str, Any]] = {}

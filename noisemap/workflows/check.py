@@ -19,15 +19,33 @@ _STARTING_S = 3.0
 
 @dataclass(frozen=True)
 class Check:
-    """What `check` found."""
+    """What `check` found.
+
+    Attributes
+    ----------
+    errors
+        The problems that stop a run.
+    warnings
+        The problems that do not.
+    problems
+        A table with one row for each problem of each feature.
+    problems_file
+        The GeoPackage with those features, or None if there are none.
+    receivers
+        The number of receivers, or None while there are errors.
+    expected_seconds
+        The time that a run is expected to take, in seconds, or None while there are errors.
+    details
+        Each error and warning as a dictionary, with its code.
+    """
 
     errors: list[str]
     warnings: list[str]
-    problems: pd.DataFrame  # one row for each problem of each feature
+    problems: pd.DataFrame
     problems_file: Path | None
-    receivers: int | None  # None while there are errors
+    receivers: int | None
     expected_seconds: float | None
-    details: list[dict[str, str]] = field(default_factory=list)  # each error and warning with its code
+    details: list[dict[str, str]] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -42,7 +60,19 @@ def check(
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
 ) -> Check:
-    """Check a project without computing it. Faulty features are written to input_problems.gpkg in `out`."""
+    """Check a project without computing it, and return a `Check` with every problem.
+
+    Parameters
+    ----------
+    project
+        A `Project`, or the path of a project file.
+    out
+        The folder of the results. Faulty features are written to input_problems.gpkg there.
+    overrides
+        Keys of the project to replace, as in `{"propagation.reflections": 0}`.
+    workers
+        The number of cores that the expected time is for. The default is all of them.
+    """
     problems = Problems()
     settings = salvage_project(project, overrides, problems)
     study, prepared = inspect(settings, problems) if settings else (None, None)

@@ -25,7 +25,17 @@ FILES = (TABLE, "receivers_change.csv", *(f"{name}_difference.tif" for name in I
 
 @dataclass(frozen=True)
 class Comparison:
-    """Changes are the second run minus the first, so a negative level is an improvement."""
+    """The changes between two runs. Each is the second minus the first, so a negative level is an improvement.
+
+    Attributes
+    ----------
+    folder
+        The folder with the files.
+    exposure
+        The exposure table of both runs, and its change.
+    warnings
+        The reasons why the runs may not be comparable.
+    """
 
     folder: Path
     exposure: pd.DataFrame
@@ -66,7 +76,17 @@ def _side_by_side(labels: pd.DataFrame, before: pd.DataFrame, after: pd.DataFram
 
 
 def compare(before: str | Path | Result, after: str | Path | Result, out: str | Path | None = None) -> Comparison:
-    """Compare the results in two folders. The files go to `out`, by default the folder `change` within the second."""
+    """Write what changed between two runs, and return a `Comparison`.
+
+    Parameters
+    ----------
+    before
+        The first run, as a `Result` or its folder.
+    after
+        The second run. Differences are its levels minus those of the first, in dB.
+    out
+        The folder for the files. The default is `change` within the folder of the second run.
+    """
     first, second = (run if isinstance(run, Result) else Result(Path(run)) for run in (before, after))
     rules = [run.record["settings"]["exposure"]["band_edges"] for run in (first, second)]
     warnings = []

@@ -42,7 +42,15 @@ _SCENE = ("roads", "buildings", "barriers", "ground", "terrain", "periods", "lim
 
 @dataclass(frozen=True)
 class Cut:
-    """A section as `solve_sections` takes it, and what needs attention in the layers round it."""
+    """A vertical section of a project.
+
+    Attributes
+    ----------
+    section
+        The section as `solve_sections` takes it. Lengths are in metres.
+    warnings
+        What needs attention in the layers round it.
+    """
 
     section: dict[str, Any]
     warnings: list[str]
@@ -59,11 +67,29 @@ def cut_section(
     solvers: Sequence[str] = (),
     overrides: Mapping[str, Any] | None = None,
 ) -> Cut:
-    """Cut a project's terrain, ground, buildings and barriers from a source at `start` to a receiver at `end`.
+    """Return the vertical section through a project's terrain, ground, buildings and barriers, as a `Cut`.
 
-    The points are in `crs`, by default the working CRS, and their heights are above the ground. The section is that of
-    a map's direct path, in still air. Its surfaces are those that the project's engine sees, unless `solvers` call for
-    others. A project file needs no roads or sources. Raises `InputError` for bad input.
+    The section is that of a map's direct path, in still air. Bad input raises `InputError`.
+
+    Parameters
+    ----------
+    project
+        A `Project`, or the path of a project file. The file needs no roads or sources.
+    start
+        The x and y of the source, in the units of `crs`.
+    end
+        The x and y of the receiver.
+    crs
+        The coordinate system of the two points. The default is the working CRS, which is in metres.
+    source_height
+        The height of the source above the ground, in metres.
+    receiver_height
+        The height of the receiver above the ground, in metres.
+    solvers
+        The names of the solvers that the section is meant for. They decide how ground and barriers are described. By
+        default the project's engine does.
+    overrides
+        Keys of the project to replace, as in `{"propagation.reflections": 0}`.
     """
     if not np.isfinite([*start, *end]).all():
         raise InputError("--from and --to must each be two numbers.")

@@ -31,13 +31,27 @@ def run(
     attenuation: str | Path | None = None,
     progress: Listener | None = None,
 ) -> Result:
-    """Map a project, given as a `Project` or as the path of its file.
+    """Map a project, and return its `Result`.
 
-    Results go to `out`, by default the folder `results` beside the file. Tiles that an earlier run left there are
-    used again if their inputs are unchanged. `overrides` replaces keys, as in {"propagation.reflections": 0}.
-    `workers` is the number of threads, or `scheduler` the address of a Dask cluster. In the folder `attenuation`, runs
-    that differ only in traffic share their propagation. `progress` is called with a dictionary for each event.
-    Raises `InputError` for bad input, and leaves earlier results intact if it fails.
+    Bad input raises `InputError`. A run that fails leaves earlier results intact.
+
+    Parameters
+    ----------
+    project
+        A `Project`, or the path of a project file.
+    out
+        The folder for the results. The default is `results` beside the project file. Tiles that an earlier run left
+        there are used again if their inputs are unchanged.
+    overrides
+        Keys of the project to replace, as in `{"propagation.reflections": 0}`.
+    workers
+        The number of threads. The default is one for each core.
+    scheduler
+        The address of a Dask cluster to compute on, in place of threads.
+    attenuation
+        A folder in which runs that differ only in traffic share their propagation.
+    progress
+        A function that is called with a dictionary for each event.
     """
     settings, tracker = load_project(project, overrides), Progress(progress)
     with output_folder(Path(out) if out else default_output(project)) as folder:

@@ -38,7 +38,19 @@ _PICTURE = "audit.png"
 
 @dataclass(frozen=True)
 class Audit:
-    """Where an engineering map departs from wave physics. A positive difference is a map that is too loud."""
+    """Where an engineering map departs from the wave solvers. A positive difference is a map that is too loud.
+
+    Attributes
+    ----------
+    receivers
+        The levels and their differences at each receiver, in dB.
+    paths
+        The paths that were solved, each with its share of Lden and its difference in dB.
+    summary
+        What run.json says of the audit.
+    folder
+        The folder of the run.
+    """
 
     receivers: gpd.GeoDataFrame
     paths: gpd.GeoDataFrame
@@ -143,11 +155,33 @@ def audit(
     scheduler: str | None = None,
     progress: Listener | None = None,
 ) -> Audit:
-    """Solve the dominant paths of a finished engineering run as waves, and add the differences to its results.
+    """Compare a finished map with the wave solvers at some receivers, and return an `Audit`.
 
-    `out` is the run's folder. The receivers are the points `at` in the working CRS and the features with the ids
-    `receivers`, or else the `count` most exposed. No PE run starts after so many `minutes` of marching; those that are
-    solved are kept, so another audit goes further.
+    The strongest paths of each receiver are solved as waves, and the differences are added to the results of the run.
+
+    Parameters
+    ----------
+    project
+        The project of the run, as a `Project` or the path of its file.
+    out
+        The folder of the run. The default is `results` beside the project file.
+    at
+        The x and y of some points in the working CRS, in metres.
+    receivers
+        The feature ids of some of the project's own receivers.
+    count
+        How many of the most exposed receivers to take, if neither `at` nor `receivers` is given.
+    minutes
+        The time after which no further section is started, in minutes. Solved sections are kept, so another audit goes
+        further.
+    overrides
+        The keys that were replaced for the run.
+    workers
+        The number of threads. The default is one for each core.
+    scheduler
+        The address of a Dask cluster to compute on, in place of threads.
+    progress
+        A function that is called with a dictionary for each event.
     """
     if not (count >= 1 and 0 < minutes < np.inf):
         raise InputError("An audit needs a --count of 1 or more, and --minutes above 0.")

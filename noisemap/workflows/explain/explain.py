@@ -53,10 +53,24 @@ def explain(
     facade: bool = False,
     overrides: Mapping[str, Any] | None = None,
 ) -> Explanation:
-    """Explain the level `at` a point in the working CRS, or at the feature with the id `receiver`.
+    """Take the level at one receiver apart into sources, paths and terms, and return an `Explanation`.
 
-    With `facade`, the facade receiver nearest to the point is taken. The picture and tables go to `out`, by default
-    the folder `explain` within the project's results.
+    Parameters
+    ----------
+    project
+        A `Project`, or the path of a project file.
+    at
+        The x and y of a point in the working CRS, in metres. Give either this or `receiver`.
+    out
+        The folder for the picture and the tables. The default is `explain` within the project's results.
+    receiver
+        The feature id of one of the project's own receivers.
+    height
+        The height above the ground, in metres. The default is the receiver's own, or else `receivers.height`.
+    facade
+        Whether to take the facade receiver nearest to the point.
+    overrides
+        Keys of the project to replace, as in `{"propagation.reflections": 0}`.
     """
     prepared = prepare(load_project(project, overrides))
     study, point = prepared.blocks.study, choose_point(prepared.blocks, at, receiver, height, facade)

@@ -32,13 +32,33 @@ class TracedPaths(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """One receiver's level, path by path and source by source. In both tables `share` adds up to 1."""
+    """One receiver's level, path by path and source by source.
+
+    Attributes
+    ----------
+    x
+        The easting of the receiver in the working CRS, in metres.
+    y
+        Its northing.
+    height
+        Its height above the ground, in metres.
+    levels
+        Lday, Levening, Lnight and Lden, in dB(A).
+    terms
+        The sound power and the changes to it, in dB. They add up to Lden.
+    sources
+        A table with a row for each source feature. Its column `share` adds up to 1.
+    paths
+        The same for each path, with its route as the geometry.
+    folder
+        The folder with the picture and the tables.
+    """
 
     x: float
     y: float
     height: float
     levels: dict[str, float]
-    terms: dict[str, float]  # of Lden; they add up to it
+    terms: dict[str, float]
     sources: pd.DataFrame
     paths: gpd.GeoDataFrame
     folder: Path

@@ -19,10 +19,16 @@ _USUAL_HEIGHT_M = {"roads": 3.0, "sources": 40.0, "buildings": 40.0, "barriers":
 
 
 def init_project(folder: str | Path = ".", out: str | Path | None = None) -> NewProject:
-    """Write a commented project file for the layers in a folder.
+    """Write a commented project file for the layers in a folder, and return a `NewProject`.
 
-    `out` is the file or its folder, by default `project.toml` in the folder of layers. An existing file is never
-    replaced. Every guess is a comment marked CHECK, and is among the result's `notes`.
+    Every guess is a comment marked CHECK, and is among the `notes` of the result.
+
+    Parameters
+    ----------
+    folder
+        The folder that holds the layers.
+    out
+        The project file or its folder. The default is `project.toml` in `folder`. An existing file is never replaced.
     """
     folder = Path(folder)
     require_file(folder)

@@ -20,12 +20,20 @@ _WIDTH, _COMMENT_COLUMN = 110, 31
 
 @dataclass(frozen=True)
 class NewProject:
-    """A project file that has just been written. It can stand wherever its path can."""
+    """A project file that has just been written. It can stand wherever its path can.
+
+    Attributes
+    ----------
+    path
+        The project file.
+    layers
+        What was recognised or imported, one line for each layer.
+    notes
+        Every guess, and all that is left for you to decide. The file has each as a comment marked CHECK.
+    """
 
     path: Path
-    #: What was recognised or imported, one line for each layer.
     layers: list[str]
-    #: Every guess, and all that is left for the user to decide. The file has each as a comment marked CHECK.
     notes: list[str]
 
     def __fspath__(self) -> str:

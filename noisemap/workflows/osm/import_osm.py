@@ -23,10 +23,17 @@ _LAYERS = ("roads", "buildings", "barriers", "ground")
 
 
 def import_osm(extract: str | Path, out: str | Path | None = None) -> NewProject:
-    """Make a project from an OpenStreetMap extract, in the format .osm.pbf or .osm.
+    """Make a project from OpenStreetMap data, and return a `NewProject`.
 
-    The layers and `project.toml` go to the folder `out`, by default one named after the extract in the current
-    folder. No file is replaced. Traffic is an estimate by class of road, and the results say so.
+    Traffic is estimated from the class of each road, and the results say so.
+
+    Parameters
+    ----------
+    extract
+        The path of an extract in the format .osm.pbf or .osm.
+    out
+        The folder for the layers and `project.toml`. The default is named after the extract, in the current folder. No
+        file is replaced.
     """
     extract = Path(extract)
     writer = ProjectWriter(project_path(_default_folder(extract) if out is None else out))

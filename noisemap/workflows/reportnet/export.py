@@ -19,7 +19,17 @@ from noisemap.workflows.reportnet.submission import Submission
 
 @dataclass(frozen=True)
 class Export:
-    """The file that was written, what was assumed for lack of an argument, and what needs attention."""
+    """A file for Reportnet that has just been written.
+
+    Attributes
+    ----------
+    path
+        The GeoPackage.
+    assumptions
+        What was assumed for lack of an argument.
+    warnings
+        What needs attention.
+    """
 
     path: Path
     assumptions: list[str]
@@ -80,11 +90,42 @@ def export_reportnet(
     all_bands: bool = False,
     force: bool = False,
 ) -> Export:
-    """Write a GeoPackage that follows the DF4_8 template, from a `Result`, its folder or its project file.
+    """Write a GeoPackage that follows Reportnet's DF4_8 template, and return an `Export`.
 
-    `dataset` is "major-roads", "major-railways" or "agglomerations". `major` names the source groups that are major.
-    `agglomerations` gives each identifier's districts, or none for the whole map. The other arguments are the options
-    of `noisemap export-reportnet`. Raises `InputError`, and then leaves any earlier file as it was.
+    Bad input raises `InputError`, and any earlier file then stays as it was.
+
+    Parameters
+    ----------
+    results
+        A `Result`, its folder or its project file.
+    out
+        A .gpkg file or a folder. The default is the folder of the results.
+    dataset
+        "major-roads", "major-railways" or "agglomerations". The default is the first of them that has sources.
+    major
+        The names of the source groups that are major roads or railways.
+    agglomerations
+        The districts of each agglomeration, by its identifier. An empty list stands for the whole map.
+    level
+        What the districts, or `unit`, are: "LAU", "NUTS3", "NUTS2", "NUTS1" or "country".
+    unit
+        The code of one unit, as which the whole map is reported.
+    units_title
+        The edition of the LAU or NUTS codes.
+    units_link
+        The URL at which that edition is published.
+    source_id
+        The identifier of the major road or railway.
+    reporting_round
+        The year in which the maps are due. The default is the nearest such year.
+    year
+        The year that was mapped. The default is the year before the round.
+    link
+        The URL at which the map is published.
+    all_bands
+        Whether to report the optional bands too, from 40 dB up.
+    force
+        Whether to write a trial file from a run that departs from the law.
     """
     run, notes = StoredRun(_folder_of(results)), options.Notes()
     options.check_run(run, force, notes)

@@ -27,7 +27,7 @@ Speed = Annotated[float, Field(ge=250, le=450)]
 _SHARP_M = 0.05
 
 
-class _Table(BaseModel):
+class _StrictTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -51,7 +51,7 @@ _MODELS: dict[str, tuple[type[impedance.Material], tuple[str, ...]]] = {
 }
 
 
-class _Model(_Table):
+class _ImpedanceTable(_StrictTable):
     model: str
     sigma_kpa: Positive | None = None
     porosity: Annotated[float, Field(gt=0, le=1)] | None = None
@@ -82,7 +82,7 @@ def _material(given: Any) -> impedance.Material:
     if given is None:
         return impedance.RIGID
     if isinstance(given, dict):
-        return _Model.model_validate(given).material()
+        return _ImpedanceTable.model_validate(given).material()
     if isinstance(given, str):
         if found := impedance.material_named(given):
             return found
@@ -100,7 +100,7 @@ def _material(given: Any) -> impedance.Material:
 Surface = Annotated[impedance.Material, PlainValidator(_material)]
 
 
-class _TwoPart(_Table):
+class _TwoPartGround(_StrictTable):
     model: Literal["two_part"]
     x: float
     near: Surface
@@ -108,12 +108,12 @@ class _TwoPart(_Table):
     blend: Annotated[float, Field(ge=0, le=_SHARP_M)] = 0
 
 
-def _ground(given: Any) -> impedance.Material | _TwoPart:
+def _ground(given: Any) -> impedance.Material | _TwoPartGround:
     two_part = isinstance(given, dict) and given.get("model") == "two_part"
-    return _TwoPart.model_validate(given) if two_part else _material(given)
+    return _TwoPartGround.model_validate(given) if two_part else _material(given)
 
 
-class _Top(_Table):
+class _TopTable(_StrictTable):
     shape: section.TopShape = "T"
     width: Annotated[float, Field(ge=0.1)] = 1.0
     material: Surface = impedance.RIGID
@@ -126,11 +126,11 @@ def _top_table(given: Any) -> Any:
     return {"shape": given} if isinstance(given, str) else given
 
 
-class _Screen(_Table):
+class _ScreenTable(_StrictTable):
     x: float
     height: Positive
     material: Surface = impedance.RIGID
-    top: Annotated[_Top, BeforeValidator(_top_table)] | None = None
+    top: Annotated[_TopTable, BeforeValidator(_top_table)] | None = None
     tilt: Annotated[float, Field(ge=-60, le=60)] = 0.0
     thickness: NonNegative = 0.0
 
@@ -145,7 +145,7 @@ class _Screen(_Table):
         return self
 
 
-class _Obstacle(_Table):
+class _ObstacleTable(_StrictTable):
     outline: Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=3)]
     material: Surface = impedance.RIGID
 
@@ -164,7 +164,7 @@ def _require_ascending(name: str, values: list[float]) -> None:
         raise ValueError(f"'{name}' must ascend, with no value twice.")
 
 
-class _Weather(_Table):
+class _ProfileTable(_StrictTable):
     a: Annotated[float, Field(ge=-5, le=5)] = 0.0
     b: Annotated[float, Field(ge=-10, le=10)] = 0.0
     a_wind: Annotated[float, Field(ge=-5, le=5)] | None = None
@@ -204,7 +204,7 @@ class _Weather(_Table):
         return sound_speed.LogLinear(self.a, self.b, self.a_wind, self.b_wind)
 
 
-class SectionTable(_Table):
+class SectionTable(_StrictTable):
     """One section as the file gives it."""
 
     name: str | int | None = None
@@ -213,13 +213,13 @@ class SectionTable(_Table):
     ground: list[Annotated[Any, PlainValidator(_ground)]]
     source_height: NonNegative
     receiver_height: NonNegative
-    screens: list[_Screen] = []
-    obstacles: list[_Obstacle] = []
+    screens: list[_ScreenTable] = []
+    obstacles: list[_ObstacleTable] = []
     reflections: Annotated[int, Field(ge=0, le=section.MAX_REFLECTIONS)] | None = None
     kirchhoff: bool = False
     angle: Annotated[float, Field(ge=-80, le=80)] = 0.0
     source: Literal["point", "line"] | None = None
-    weather: _Weather | None = None
+    weather: _ProfileTable | None = None
     favourable: Share | None = None
     turbulence: Annotated[float, Field(ge=0, le=1e-3)] = 0.0
     realisations: Annotated[int, Field(ge=1, le=1000)] = 8
@@ -255,19 +255,19 @@ class SectionTable(_Table):
     def _ground_line(self) -> tuple[tuple[float, ...], tuple[float, ...], tuple[impedance.Material, ...]]:
         """Return x, z and the materials, with a vertex where a two-part ground changes."""
         x, z, ground = list(self.x), list(self.z), list(self.ground)
-        for change in {entry.x for entry in ground if isinstance(entry, _TwoPart)} - set(x):
+        for change in {entry.x for entry in ground if isinstance(entry, _TwoPartGround)} - set(x):
             if 0 < (k := bisect.bisect(x, change)) < len(x):
                 z.insert(k, z[k - 1] + (z[k] - z[k - 1]) * (change - x[k - 1]) / (x[k] - x[k - 1]))
                 x.insert(k, change)
                 ground.insert(k, ground[k - 1])
         for k, entry in enumerate(ground):
-            if isinstance(entry, _TwoPart):
+            if isinstance(entry, _TwoPartGround):
                 ground[k] = entry.near if x[k] < entry.x else entry.far
         return tuple(x), tuple(z), tuple(ground)
 
     def section(self, default_name: str) -> section.Section:
         """Return the section as the solvers take it."""
-        weather = self.weather or _Weather()
+        weather = self.weather or _ProfileTable()
         plain = {"reflections", "kirchhoff", "angle", "source", "favourable", "turbulence", "realisations", "seed"}
         heights = {"source_height", "receiver_height", "source_height_sd", "receiver_height_sd"}
         return section.Section(

@@ -101,9 +101,16 @@ def solve_all(given: SectionsInput, solvers: str | Iterable[str]) -> list[list[S
 
 
 def solve_sections(sections: SectionsInput, solver: str | Iterable[str] = "harmonoise") -> list[dict[str, Any]]:
-    """Solve the sections of a JSON file, or a list of such tables, and return what `--json` prints.
+    """Solve vertical sections, and return a dictionary for each section and solver.
 
-    Each result has the section's `name`, its `frequencies`, and `excess_db`: the level relative to free field,
-    positive for louder. Bad input, and a section that the solver cannot treat, raise `InputError`.
+    Each dictionary has the section's `name`, its `frequencies` in Hz, and `excess_db`: the level in dB relative to free
+    field, positive for louder. Bad input, and a section that a solver cannot treat, raise `InputError`.
+
+    Parameters
+    ----------
+    sections
+        The path of a JSON file, or one section or a list of sections as dictionaries. Lengths are in metres.
+    solver
+        The name of a solver, or several names.
     """
     return [result.record() for results in solve_all(sections, solver) for result in results]
