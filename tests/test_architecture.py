@@ -17,7 +17,7 @@ from tests.helpers import ROOT
 PACKAGES = ("engine", "gis_io", "noisemap", "qgis_plugin")
 STEPS = ["config", "inputs", "weather", "receivers", "checks", "propagation", "exposure", "outputs", "workflows", "cli"]
 #: The modules directly in noisemap/ that every step may use.
-COMMON = ["version", "indicators", "progress"]
+COMMON = ["version", "shadowing", "indicators", "progress"]
 
 
 @cache
