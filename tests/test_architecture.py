@@ -66,6 +66,11 @@ def test_a_folder_does_not_import_those_it_must_be_free_of(folder, forbidden):
     assert [pair for pair in imports(folder) if within(pair[1], *forbidden)] == []
 
 
+def test_the_settings_load_without_the_engine():
+    """A released script that has its own engine.py can build a `Project`."""
+    assert [pair for pair in imports("noisemap/config") if within(pair[1], "engine")] == []
+
+
 def test_the_plugin_imports_only_qgis_and_the_standard_library():
     used = {name.split(".")[0] for _, name in imports("qgis_plugin")}
     assert used - sys.stdlib_module_names <= {"qgis", "qgis_plugin", "processing"}

@@ -82,7 +82,7 @@ def apply(stored: TransferMatrix, segments: np.ndarray, groups: int, accuracy: s
 
 
 def match(stored: TransferMatrix, hashes: np.ndarray) -> np.ndarray | None:
-    """Return the position among `hashes` of each stored segment. Pieces that are drawn alike pair off in order."""
+    """Return the position among `hashes` of each stored segment. Equal segments pair off in order."""
     then, now = np.argsort(stored.segments, kind="stable"), np.argsort(hashes, kind="stable")
     if not np.array_equal(stored.segments[then], hashes[now]):
         return None

@@ -113,7 +113,7 @@ def _put(vertices: np.ndarray, slot: int, x: float, z: float, ground: int) -> in
 def _ground_line(
     scene: Scene, buffers: ProfileBuffers, turns: np.ndarray, counts: tuple[int, int, int], deck_z: float
 ) -> int:
-    """Merge terrain and crossings into vertices at the end of `bench.vertices`; return where they start."""
+    """Merge terrain and crossings into vertices at the end of `buffers.vertices`; return where they start."""
     crossings, stations, vertices = buffers.crossings[: counts[0]], buffers.stations[: counts[1]], buffers.vertices
     regions, length = counts[2], turns[-1].s
     roof, ground = _roof_and_ground(scene, buffers.inside, regions)

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from engine.method import METHOD_MODULES
 from gis_io.errors import did_you_mean
 from noisemap.config.base import CrsName, FileSettings, Layer, Records, Settings, Share, locate
 from noisemap.config.messages import explain_invalid
@@ -237,7 +236,7 @@ class Limits(Settings):
 class Project(Settings):
     """A noise mapping job. Build one from keywords and nested dictionaries, or with `load_project`."""
 
-    engine: Literal[*METHOD_MODULES] = Field(  # type: ignore[valid-type]
+    engine: Literal["harmonoise", "cnossos", "reference"] = Field(
         default="harmonoise", description="The propagation model. `reference` solves the wave equation."
     )
     crs: CrsName = Field(

@@ -4,11 +4,12 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pytest
 
+import noisemap
 from engine.air import absorption_db_per_m
 from engine.bands import THIRDS_A_WEIGHT_DB, THIRDS_HZ
 from engine.cnossos import method as cnossos
@@ -51,6 +52,10 @@ def test_code_that_misses_the_known_spectrum_computes_no_map(monkeypatch, run, e
     self_test.compile_and_check.cache_clear()
     with pytest.raises(RuntimeError, match=r"CNOSSOS-EU .* misses a known spectrum"):
         run(project_at([(0, 30)], engine="cnossos"))
+
+
+def test_the_project_file_offers_every_method():
+    assert get_args(noisemap.Project.model_fields["engine"].annotation) == tuple(METHOD_MODULES)
 
 
 def test_a_state_of_an_unknown_type_is_an_error():
@@ -110,6 +115,8 @@ import noisemap
 from tests.helpers.scenes import lines, project_at
 from tests.helpers.village import machine
 
+noisemap.Project.model_fields["engine"].annotation = str
+noisemap.Project.model_rebuild(force=True)
 wall = lines([(-50, 10), (50, 10)], HEIGHT=9)
 project = project_at([(0, 50)], engine="free", sources=[{"path": machine((0, 0), power=90)}], barriers=wall)
 print(noisemap.run(project, sys.argv[1], overrides={"propagation.max_distance": 60}).receivers["lday"][0])

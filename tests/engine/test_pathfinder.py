@@ -1,4 +1,4 @@
-"""The cutter on awkward scenes. CI also runs this file with bounds checks on."""
+"""The path finder on awkward scenes. CI also runs this file with bounds checks on."""
 
 import numpy as np
 import pytest
@@ -33,7 +33,7 @@ def test_a_section_holds_zones_barriers_and_the_tallest_roof():
         "ground": layer(box(10, -99, 90, 99), box(25, -9, 30, 9), G=[1.0, 0.3]),
         "propagation": {"reflections": 0},
     }
-    (section,) = traced((100, 0), **scene).sections
+    (section,) = traced((100, 0), **scene).geometries
     vertices = section.profile.vertices
     np.testing.assert_allclose(vertices["x"], [0, 10, 20, 20, 20, 25, 30, 40, 40, 60, 60, 70, 70, 90, 100], atol=1e-3)
     np.testing.assert_allclose(vertices["z"], [0, 0, 0, 3, 0, 0, 0, 0, 9, 9, 6, 6, 0, 0, 0], atol=1e-9)
@@ -103,7 +103,7 @@ def test_every_image_plane_that_geometry_allows_is_found_once(seed):
         barriers=barriers,
         propagation={"reflections": 2},
     )
-    lengths = [np.abs(np.diff(section.route)).sum() for section in found.sections]
+    lengths = [np.abs(np.diff(section.route)).sum() for section in found.geometries]
     np.testing.assert_allclose(sorted(lengths), sorted(expected), atol=0.01)
 
 
@@ -119,7 +119,7 @@ def test_a_section_of_thousands_of_vertices_is_never_cut_short(engine, tmp_path)
         "propagation": {"reflections": 0},
     }
     found = traced((500, 0), barriers=lines([(490, -900), (490, 900)], HEIGHT=9), **scene)
-    vertices = found.sections[0].profile.vertices
+    vertices = found.geometries[0].profile.vertices
     assert len(vertices) > 3100
     assert vertices["x"][[0, -1]] == pytest.approx([0, 500], abs=1e-3)
     assert vertices["z"].max() == pytest.approx(9, abs=0.6)
@@ -129,7 +129,7 @@ def test_a_section_of_thousands_of_vertices_is_never_cut_short(engine, tmp_path)
 def test_a_party_wall_does_not_reflect_but_the_part_above_a_lower_neighbour_does():
     def reflections(front_height):
         houses = layer(box(-50, 10, 50, 20), box(-50, 20, 50, 30), HEIGHT=[front_height, 12])
-        sections = traced((10, 0), sources=machine(-10, 0, 8.0), buildings=houses).sections
+        sections = traced((10, 0), sources=machine(-10, 0, 8.0), buildings=houses).geometries
         return sorted(round(section.route[1].imag - NORTH) for section in sections if len(section.route) == 3)
 
     assert reflections(12) == [10]
@@ -146,7 +146,7 @@ def test_a_lateral_route_goes_round_the_corners():
     found = traced((50, 0), engine="cnossos", sources=machine(), buildings=layer(box(20, -5, 30, 8), HEIGHT=10))
     routes = {
         int(path["route"]): section.route - complex(EAST, NORTH)
-        for path, section in zip(found.paths, found.sections, strict=True)
+        for path, section in zip(found.paths, found.geometries, strict=True)
     }
     np.testing.assert_allclose(routes[1], [0, 20 + 8j, 30 + 8j, 50], atol=0.01)
     np.testing.assert_allclose(routes[2], [0, 20 - 5j, 30 - 5j, 50], atol=0.01)

@@ -1,6 +1,6 @@
 """Lden from a road cut into short bits, each solved as a section built by hand.
 
-It shares no geometry with the cutter.
+It shares no geometry with the path finder.
 """
 
 import numpy as np

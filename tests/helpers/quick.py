@@ -1,4 +1,4 @@
-"""Levels from the readers, the cutter and the kernels, without the time that writing files takes."""
+"""Levels from the readers and the kernels, without the time that writing files takes."""
 
 import numpy as np
 

@@ -84,8 +84,8 @@ def _section(axes: Axes, section: PathGeometry, row: pd.Series, share: float, co
         [[[source.real, source.imag]], np.column_stack([x, z])[1:-1], [[receiver.real, receiver.imag]]]
     )
     hull = shapely.get_coordinates(shapely.MultiPoint([*corners, (x[0], floor), (x[-1], floor)]).convex_hull)
-    string = np.unique(hull[hull[:, 1] > floor], axis=0)
-    axes.plot(string[:, 0], string[:, 1], color=colour, linewidth=1.3)
+    shortest = np.unique(hull[hull[:, 1] > floor], axis=0)
+    axes.plot(shortest[:, 0], shortest[:, 1], color=colour, linewidth=1.3)
     axes.vlines(
         profile.mirrors["x"],
         np.interp(profile.mirrors["x"], x, z),

@@ -263,7 +263,7 @@ def earlier(folder):
 def test_a_full_disk_is_found_before_computing(folder, earlier, cli, monkeypatch):
     usage = shutil.disk_usage(folder)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=1_000_000))
-    monkeypatch.setattr(run, "_compute", None)
+    monkeypatch.setattr(run, "calculation_for", None)
     for command in ("check", "run"):
         status, _, error = cli(command, folder / "project.toml")
         assert status == 2
