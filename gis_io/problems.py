@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from gis_io.errors import InputError, Problem, Severity
+from gis_io.record_counts import RecordCounts
 
 
 class Problems:
-    """All the problems of a project."""
+    """All the problems of a project, and what became of the records of each input."""
 
     def __init__(self) -> None:
         self._found: dict[tuple[str, ...], Problem] = {}
+        self.record_counts: dict[str, RecordCounts] = {}
+
+    def count_records(self, key: str, source: str, total: int) -> RecordCounts:
+        """Begin the counts of an input that has so many records. Its reader must account for every one of them."""
+        self.record_counts[key] = RecordCounts(key, source, total)
+        return self.record_counts[key]
 
     def add(
         self, severity: Severity, code: str, source: str, message: str, column: str = "", *, default_for: str = ""

@@ -9,14 +9,13 @@ import shapely
 from pyproj import CRS
 
 from gis_io.crs import LOCAL, Bounds, Reprojection, enclosing, no_crs, parse_crs
-from gis_io.errors import did_you_mean
 from gis_io.geometry import places_on, repair, rings_of, segments_of, simple_parts
 from gis_io.problems import Problems
-from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells, match_columns
+from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells
 from gis_io.vector.layers import VectorLayer
 from noisemap.config.project import Layer
 from noisemap.inputs.elevation import ElevationModel
-from noisemap.inputs.synonyms import SYNONYMS
+from noisemap.inputs.schema import layer_schema
 
 if TYPE_CHECKING:
     from noisemap.inputs.population import Census
@@ -105,18 +104,8 @@ class Reader:
 
     def schema(self, opened: OpenLayer, known: Sequence[str], *, quiet: bool = False) -> Schema:
         """Match a layer's columns to ours. Unless `quiet`, near misses are pointed out."""
-        layer, settings = opened.layer, opened.settings
-        for name in settings.defaults:
-            if name.upper() not in known:
-                message = f"{opened.key}.defaults: '{name}' is not one of our columns.{did_you_mean(name, known)}"
-                self.problems.add("error", "unknown-column", "", message)
-        names = match_columns(known, layer.columns, settings.columns, layer.source, opened.key)
-        defaults = {name.upper(): value for name, value in settings.defaults.items()}
-        schema = Schema(
-            layer.source, opened.key, layer.columns, names, self.problems, defaults, settings.decimal, synonyms=SYNONYMS
-        )
-        if not quiet:
-            schema.warn_of_misspellings(known)
+        layer = opened.layer
+        schema = layer_schema(layer, opened.settings, opened.key, known, self.problems, quiet=quiet)
         if layer.count == 0:
             self.problems.add("warning", "empty-layer", layer.source, "the layer is empty.")
         return schema

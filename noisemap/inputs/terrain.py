@@ -9,7 +9,7 @@ from gis_io.errors import InputError
 from gis_io.problems import Problems
 from gis_io.raster.dem import Dem, DemFile, plausible
 from gis_io.raster.mosaic import is_raster
-from noisemap.config.project import Terrain
+from noisemap.config.terrain import Terrain
 from noisemap.inputs.elevation import ElevationModel, lattice_over
 from noisemap.inputs.reader import Reader, declared_crs
 from noisemap.inputs.terrain_layer import read_tin

@@ -13,7 +13,8 @@ from gis_io.tabular.column_names import plain
 from gis_io.tabular.fields import Fields, Schema
 from gis_io.tabular.numbers import METRES
 from gis_io.vector.layers import CHUNK
-from noisemap.config.project import Layer, Terrain
+from noisemap.config.project import Layer
+from noisemap.config.terrain import Terrain
 from noisemap.inputs.extent import check_coordinates
 from noisemap.inputs.heights import any_by_feature
 from noisemap.inputs.reader import OpenLayer, Reader

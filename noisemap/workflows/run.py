@@ -85,6 +85,7 @@ def _map(context: RunContext, folder: OutputFolder) -> Result:
         "settings": resolved_settings(study.project),
         "crs": study.crs.to_string(),
         "inputs": inputs,
+        "records": [each.summary() for each in study.problems.record_counts.values()],
         "warnings": study.problems.warnings,
         "receivers": {name: getattr(counts, name) for name in ("grid", "points", "facades", "total")},
         **written,

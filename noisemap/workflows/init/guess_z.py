@@ -7,7 +7,8 @@ from gis_io.crs import LOCAL, Reprojection, enclosing, horizontal, working_crs
 from gis_io.errors import InputError
 from gis_io.geometry import as_complex
 from gis_io.problems import Problems
-from noisemap.config.project import Limits, Terrain
+from noisemap.config.project import Limits
+from noisemap.config.terrain import Terrain
 from noisemap.inputs.heights import ON_GROUND_M
 from noisemap.inputs.reader import Reader
 from noisemap.inputs.terrain import read_terrain

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gis_io.errors import InputError
 from gis_io.tabular.text import require_file
-from noisemap.config.project import Terrain
+from noisemap.config.terrain import Terrain
 from noisemap.inputs.sources.roads import ROAD_COLUMNS
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, TRAFFIC_COLUMNS
 from noisemap.workflows.init.guess_columns import ColumnMatch, id_pair, match, meaning_of
