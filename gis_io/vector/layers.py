@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -87,12 +88,22 @@ class VectorLayer:
     """A layer in a file or a GeoDataFrame, in its own CRS."""
 
     def __init__(
-        self, data: Any, key: str, layer: str | None = None, encoding: str | None = None, decimal: str | None = None
+        self,
+        data: Any,
+        key: str,
+        layer: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        *,
+        where: str | None = None,
+        skip_unusable: bool = False,
     ) -> None:
         self.source = f"{key} (data frame)" if isinstance(data, pd.DataFrame) else data.name
         self.guessed_encoding: str | None = None
         #: Whether the CRS is only what the format assumes of a file that names none.
         self.crs_is_assumed = False
+        #: The records of the file that are not among the `count` features, by reason.
+        self.left_out: Counter[str] = Counter()
         self._id_column = ""
         self._frame: gpd.GeoDataFrame | None = None
         if isinstance(data, pd.DataFrame):

@@ -66,6 +66,17 @@ class Layer(Records):
     z: Literal["ignore", "height", "elevation"] = Field(
         default="ignore", description="What Z means: nothing, height above the ground, or elevation above the datum."
     )
+    height_means: Literal["height", "elevation"] = Field(
+        default="height",
+        description="What `HEIGHT` means: metres above the ground, or the elevation of the top above the datum.",
+    )
+    where: str | None = Field(
+        default=None, description="Read only the features that meet this SQL condition: `\"status = 'built'\"`."
+    )
+    skip_unusable: bool = Field(
+        default=False,
+        description="Skip and list a feature that has a size but cannot be used. By default that is an error.",
+    )
     defaults: dict[str, float | str] = Field(
         default={}, description="Values for empty cells and absent columns: `{ HEIGHT = 6 }`."
     )

@@ -64,7 +64,15 @@ class OpenLayer(Generic[LayerSettings]):
 
     def __post_init__(self) -> None:
         settings = self.settings
-        self.layer = VectorLayer(settings.path, self.key, settings.layer, settings.encoding, settings.decimal)
+        self.layer = VectorLayer(
+            settings.path,
+            self.key,
+            settings.layer,
+            settings.encoding,
+            settings.decimal,
+            where=settings.where,
+            skip_unusable=settings.skip_unusable,
+        )
 
     @property
     def table(self) -> str:
