@@ -1,14 +1,11 @@
-"""Repairing geometries, and taking them apart into arrays. Points in plan are complex numbers x + iy."""
+"""Taking geometries apart into arrays. Points in plan are complex numbers x + iy."""
 
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from gis_io.tabular.fields import Fields
-
 POINTS, LINES, POLYGONS = 0, 1, 2
-_KINDS = ("point", "line", "polygon")
 _SMALLEST_AREA_M2, _SHORTEST_M = 0.01, 1e-3
 
 
@@ -60,81 +57,6 @@ def parts_of_dimension(geometries: np.ndarray, dimension: int) -> np.ndarray:
     if not single.all():
         gather = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)[dimension]
         gather(parts[~single], indices=owners[~single], out=result)
-    return result
-
-
-def _with_usable_coordinates(geometries: np.ndarray, fields: Fields) -> np.ndarray:
-    """Return the geometries, with None for those that are empty or nowhere."""
-    coordinates, owners = shapely.get_coordinates(geometries, return_index=True)
-    absent = np.bincount(owners, ~np.isnan(coordinates).any(axis=1), len(geometries)) == 0
-    fields.report("skipped", "missing-geometry", absent, "skipped, having no geometry.")
-    lost = ~absent & (np.bincount(owners, ~(np.abs(coordinates) < 1e9).all(axis=1), len(geometries)) > 0)
-    message = "the coordinates are impossible in the layer's CRS. Check the CRS, or delete the feature."
-    fields.report("error", "impossible-coordinates", lost, message)
-    return np.where(absent | lost, np.array(None), geometries)
-
-
-def _fill_closed_lines(geometries: np.ndarray, fields: Fields) -> None:
-    """Drawings from CAD outline an area with a closed line."""
-    rings = (shapely.get_dimensions(geometries) == LINES) & shapely.is_closed(geometries)
-    rings &= shapely.get_num_coordinates(geometries) > 3
-    message = "a closed line where a polygon is expected; the area within it is used."
-    fields.report("repaired", "closed-line", rings, message)
-    geometries[rings] = shapely.build_area(shapely.node(geometries[rings]))
-
-
-def _made_valid(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return valid polygons, and which were solids with walls and a roof. A solid gives its outline at its top."""
-    coordinates, owners = shapely.get_coordinates(polygons, include_z=True, return_index=True)
-    top, foot = np.full((2, len(polygons)), np.nan)
-    np.fmax.at(top, owners, coordinates[:, 2])
-    np.fmin.at(foot, owners, coordinates[:, 2])
-    solid = (top - foot > 1) & (shapely.get_num_geometries(polygons) > 1)
-    valid = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
-    valid[solid] = shapely.force_3d(shapely.force_2d(valid[solid]), top[solid])
-    return valid, solid
-
-
-def _of_kinds(geometries: np.ndarray, dimensions: tuple[int, ...]) -> np.ndarray:
-    result = parts_of_dimension(geometries, dimensions[0])
-    for dimension in dimensions[1:]:
-        parts = parts_of_dimension(geometries, dimension)
-        both = ~shapely.is_missing(result) & ~shapely.is_missing(parts)
-        parts[both] = shapely.geometrycollections(np.column_stack([result[both], parts[both]]))
-        result = np.where(shapely.is_missing(parts), result, parts)
-    return result
-
-
-def repair(
-    geometries: np.ndarray, fields: Fields, dimensions: tuple[int, ...], *, outline_polygons: bool = False
-) -> np.ndarray:
-    """Return valid geometries of the wanted kinds, with None for those that are skipped. Every change is reported.
-
-    With `outline_polygons`, a polygon stands for its outline.
-    """
-    geometries = _with_usable_coordinates(geometries, fields)
-    if dimensions == (POLYGONS,):
-        _fill_closed_lines(geometries, fields)
-    if outline_polygons:
-        areas = shapely.get_dimensions(geometries) == POLYGONS
-        fields.report("repaired", "polygon-as-line", areas, "a polygon where a line is expected; its outline is used.")
-        geometries[areas] = shapely.boundary(parts_of_dimension(geometries[areas], POLYGONS))
-    found = shapely.get_dimensions(geometries)
-    invalid = (found == POLYGONS) & ~shapely.is_valid(geometries)
-    geometries[invalid], solid = _made_valid(geometries[invalid])
-    invalid[invalid] = ~solid
-    result = _of_kinds(geometries, dimensions)
-
-    gone, expected = shapely.is_missing(result) & (found >= 0), np.isin(found, dimensions)
-    message = "the polygon crossed or overlapped itself, and was repaired."
-    fields.report("repaired", "invalid-polygon", invalid & ~gone, message)
-    fields.report("skipped", "degenerate-geometry", gone & expected, "skipped, having no length or area.")
-    # A few labels or nodes among the features hold nothing that could be lost. Anything else might.
-    harmless = (found < min(dimensions)) & (expected.sum() >= (gone & ~expected).sum())
-    wanted = " or ".join(_KINDS[dimension] for dimension in dimensions)
-    fields.report("skipped", "wrong-geometry-type", gone & harmless, f"skipped, not being a {wanted}.")
-    message = f"the geometry is not a {wanted}. Is this the right layer?"
-    fields.report("error", "wrong-geometry-type", gone & ~expected & ~harmless, message)
     return result
 
 

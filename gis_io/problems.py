@@ -23,6 +23,21 @@ class Problems:
         self.record_counts[key] = RecordCounts(key, source, total)
         return self.record_counts[key]
 
+    def skipped_features(self, source: str) -> dict[str, str]:
+        """Return the id of each feature of a file that was skipped, with the code of the first reason."""
+        skipped = [each for each in self._found.values() if each.severity == "skipped" and each.source == source]
+        return {feature: problem.code for problem in reversed(skipped) for feature in problem.features}
+
+    def check_record_counts(self) -> None:
+        """Note an error for each input whose records do not add up. After another error they need not."""
+        for counts in () if self.fatal else self.record_counts.values():
+            if counts.unaccounted:
+                message = (
+                    f"it has {counts.total:,} records, but {counts.used:,} were used and {counts.left_out.total():,} "
+                    "were left out for a known reason. Save the file again from a GIS. If this stays, please report it."
+                )
+                self.add("error", "unaccounted-records", counts.source, message)
+
     def add(
         self, severity: Severity, code: str, source: str, message: str, column: str = "", *, default_for: str = ""
     ) -> Problem:

@@ -11,11 +11,13 @@ from gis_io.spatial_store import SpatialStore
 from gis_io.tabular.fields import Fields
 from gis_io.tabular.numbers import METRES
 from noisemap.config.project import Buildings
+from noisemap.inputs.building_checks import check_for_surface_model, check_heights
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.footprints import mend_footprints
 from noisemap.inputs.heights import TALLEST_M, HeightReader
 from noisemap.inputs.population import add_populated_buildings, read_counts, unplaced_residents
-from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
+from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader, counts_of
+from noisemap.inputs.solids import as_blocks
 from noisemap.inputs.study import BUILDING, RULES, USES, Study
 from noisemap.inputs.synonyms import USE_WORDS
 from noisemap.inputs.wall_materials import ALPHA_COLUMNS, facade_surfaces
@@ -23,7 +25,7 @@ from noisemap.inputs.wall_materials import ALPHA_COLUMNS, facade_surfaces
 BUILDING_COLUMNS = ["HEIGHT", "FLOORS", "POP", "DWELLINGS", "USE", "FLOOR_AREA", "RULE", *ALPHA_COLUMNS, "ESTIMATED"]
 USE_CODES = {word: USES.index(use) for use, words in USE_WORDS.items() for word in words.split()}
 
-_LOWEST_M, _DOUBTFUL_M, _MOST_FLOORS = 0.1, 300.0, 200
+_LOWEST_M, _MOST_FLOORS = 0.1, 200
 
 
 def read_buildings(opened: OpenLayer[Buildings], reader: Reader, study: Study) -> None:
@@ -35,7 +37,9 @@ def read_buildings(opened: OpenLayer[Buildings], reader: Reader, study: Study) -
     study.buildings_source = schema.source
     heights = HeightReader(opened, reader, usual_m=40, implausible_m=60)
     estimates = EstimatedFeatures(schema, "height", "Measured heights would screen and house people differently.")
-    for fields, geometries in reader.features(opened, schema, (POLYGONS,), keep_skipped=True, by_place=True):
+    chunks = reader.features(opened, schema, (POLYGONS,), keep_skipped=True, keep_faces=True, by_place=True)
+    for fields, drawn_shapes in chunks:
+        geometries, solid_heights = as_blocks(drawn_shapes, fields, settings, study.terrain)
         usable = ~shapely.is_missing(geometries) & ~reader.stray_vertices(fields, geometries)
         unplaced += unplaced_residents(fields.take(np.flatnonzero(shapely.is_missing(geometries))))
         fields, geometries = fields.take(np.flatnonzero(usable)), geometries[usable]
@@ -44,13 +48,16 @@ def read_buildings(opened: OpenLayer[Buildings], reader: Reader, study: Study) -
         records = drawn.new(len(fields))
         records["row"], records["id"], records["place"] = fields.positions, fields.ids, fields.places
         records["footprint"], records["bounds"] = _without_z(geometries), shapely.bounds(geometries)
-        _set_heights(records, geometries, fields, heights, settings, study.terrain)
-        _check_for_surface_model(records, fields, study.terrain)
+        _set_heights(records, geometries, solid_heights[usable], fields, heights, settings, study.terrain)
+        check_heights(records, fields)
+        check_for_surface_model(records, fields, study.terrain)
         _set_uses(records, fields, study)
         estimates.count(fields)
         drawn.add(records)
+        counts_of(fields).used += len(records)
     estimates.report()
-    add_populated_buildings(mend_footprints(drawn, schema.source, reader.problems), unplaced, census, schema, study)
+    mended = mend_footprints(drawn, study.wall_ranks, schema.source, reader.problems)
+    add_populated_buildings(mended, unplaced, census, schema, study)
 
 
 def _without_z(geometries: np.ndarray) -> np.ndarray:
@@ -101,6 +108,7 @@ def _stated_heights(
 def _set_heights(
     records: np.ndarray,
     geometries: np.ndarray,
+    solid_heights: np.ndarray,
     fields: Fields,
     heights: HeightReader,
     settings: Buildings,
@@ -113,36 +121,9 @@ def _set_heights(
     lifts = heights.lift(corners[:, 2], ground, row, fields)
     lift = np.fmax.reduceat(lifts + (ground - base[row] if settings.z == "elevation" else 0), starts)
     lift[np.fmax.reduceat(lifts, starts) < 1] = np.nan  # Z draws the foot of the walls
+    lift = np.where(np.isnan(solid_heights), lift, solid_heights)
 
     stated, floors = _stated_heights(fields, base, np.isnan(lift), heights, settings.floor_height)
     height = np.nan_to_num(heights.top(lift, stated, np.arange(len(fields)), fields), nan=1.0)
-    unusual = (height > _DOUBTFUL_M) | ((np.median(height) > 100) & (height > 100))
-    message = "the building is unusually tall. Is this an elevation, or not in metres?"
-    fields.report("warning", "unusual-height", unusual, message, "HEIGHT", height)
     records["height"], records["roof"] = height, base + height
     records["floors"] = np.where(floors > 0, floors, height / settings.floor_height)
-
-
-def _raised_by_terrain(records: np.ndarray, terrain: ElevationModel) -> np.ndarray:
-    """Return which buildings have the terrain rise under them by half their height or more."""
-    margin = 2 + terrain.cell_m
-    west, south, east, north = (records["bounds"] + np.array([-margin, -margin, margin, margin])).T
-    x, y = records["place"].real, records["place"].imag
-    one_side = [west + 1j * y, x + 1j * south, west + 1j * south, west + 1j * north]
-    other_side = [east + 1j * y, x + 1j * north, east + 1j * north, east + 1j * south]
-    z = terrain.elevation(np.concatenate([*one_side, *other_side, records["place"]])).reshape(9, -1)
-    around = ((z[:4] + z[4:8]) / 2).min(axis=0)
-    return z[8] - around > np.maximum(2.5, 0.5 * records["height"])
-
-
-def _check_for_surface_model(records: np.ndarray, fields: Fields, terrain: ElevationModel) -> None:
-    """Warn if the terrain rises like a roof under many buildings."""
-    if terrain.model is None or terrain.cell_m > 15:
-        return
-    sample = records[:: max(1, len(records) // 100)]
-    if _raised_by_terrain(sample, terrain).mean() > 0.25:
-        message = (
-            f"the terrain in {terrain.source} rises like a roof under the building. It looks like a surface model "
-            "(DSM), which lifts receivers and buildings too high. Use a bare-earth model (DTM)."
-        )
-        fields.report("warning", "surface-model", _raised_by_terrain(records, terrain), message)

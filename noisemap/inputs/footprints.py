@@ -33,16 +33,25 @@ def _gap_polygons(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     )
 
 
-def _taller_neighbours(records: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Set `touches`, and return each pair of a building and a neighbour that it gives way to.
+def _precedence(records: np.ndarray, wall_ranks: np.ndarray) -> np.ndarray:
+    """Return the place of each building in the order in which they keep the ground that they share.
 
-    The lower gives way, and between equals the later.
+    The taller comes first, and then the larger. The order in the file decides only between exact duplicates.
     """
+    footprints, place = records["footprint"], records["place"]
+    keys = [records["row"], wall_ranks[records["surface"]], place.imag, place.real, *records["bounds"].T[::-1]]
+    return np.argsort(np.lexsort((*keys, -shapely.area(footprints).round(6), -records["roof"])))
+
+
+def _taller_neighbours(
+    records: np.ndarray, others: np.ndarray, wall_ranks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Set `touches`, and return each pair of a building and a neighbour that it gives way to. `others` has them all."""
     own, other = shapely.STRtree(others["footprint"]).query(records["footprint"], "dwithin", GAP_M)
     records["touches"][own[records["row"][own] != others["row"][other]]] = True
-    rise = others["roof"][other] - records["roof"][own]
-    yields = (rise > 0) | ((rise == 0) & (others["row"][other] < records["row"][own]))
-    order = np.lexsort((other[yields], own[yields]))
+    precedence = _precedence(others, wall_ranks)
+    yields = precedence[other] < precedence[np.searchsorted(others["row"], records["row"])][own]
+    order = np.lexsort((precedence[other[yields]], own[yields]))
     return own[yields][order], other[yields][order]
 
 
@@ -54,9 +63,9 @@ def _apply_in_turn(operation: Callable, solids: np.ndarray, rows: np.ndarray, sh
         solids[rows[now]] = operation(solids[rows[now]], shapes[now])
 
 
-def _mend(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
+def _mend(records: np.ndarray, others: np.ndarray, wall_ranks: np.ndarray) -> dict[str, np.ndarray]:
     """Set `solid`, and return the rows to which each repair was made, by its code."""
-    own, other = _taller_neighbours(records, others)
+    own, other = _taller_neighbours(records, others, wall_ranks)
     mine, theirs, solids = records["footprint"][own], others["footprint"][other], records["footprint"].copy()
     gap = shapely.distance(mine, theirs)
     overlap = shapely.relate_pattern(mine, theirs, "T********")
@@ -76,10 +85,12 @@ def _mend(records: np.ndarray, others: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def mend_footprints(drawn: SpatialStore, source: str, problems: Problems) -> Iterator[np.ndarray]:
+def mend_footprints(
+    drawn: SpatialStore, wall_ranks: np.ndarray, source: str, problems: Problems
+) -> Iterator[np.ndarray]:
     """Yield the buildings, group by group, with `solid` and `touches` set."""
     for records in drawn.by_cell():
-        repairs = _mend(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)))
+        repairs = _mend(records, drawn.window(padded(enclosing(records["bounds"]), 1.0)), wall_ranks)
         for code, rows in repairs.items():
             problems.add_features("repaired", code, source, _REPAIRS[code], records["id"][rows], records["place"][rows])
         yield records

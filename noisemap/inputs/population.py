@@ -9,6 +9,7 @@ from gis_io.crs import Bounds, enclosing, padded
 from gis_io.geometry import POLYGONS, as_points, smallest_containing_polygon
 from gis_io.spatial_store import SpatialStore
 from gis_io.tabular.fields import Fields, Schema
+from noisemap.inputs.building_checks import check_people
 from noisemap.inputs.reader import OpenLayer, Reader
 from noisemap.inputs.study import BUILDING, Study, UnplacedResidents
 
@@ -69,7 +70,9 @@ class Census:
 
     def _volumes_by_polygon(self, records: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the rows of the buildings that lie in a polygon, its number, and their volume if residential."""
-        near = np.sort(self._index.query(shapely.box(*enclosing(records["bounds"]))))
+        near = self._index.query(shapely.box(*enclosing(records["bounds"])))
+        # Between polygons of equal area, their places and counts decide, and not their order in the file.
+        near = near[np.lexsort((*self._counts[near].T, *shapely.bounds(self.polygons[near]).T))]
         polygon = np.append(near, -1)[smallest_containing_polygon(self.polygons[near], records["place"])]
         rows = np.flatnonzero(polygon >= 0)
         volume = _own_area(records) * records["height"] * (records["use"] == 0)
@@ -174,6 +177,7 @@ def add_populated_buildings(
     ids, places, is_inhabited = [], [], False
     for records in groups:
         unknown = _populate(records, census, homes, study)
+        check_people(records, schema.source, study.problems)
         ids += list(records["id"][unknown])
         places += list(records["place"][unknown])
         is_inhabited |= bool(records["people"].any())

@@ -1,5 +1,6 @@
 """What every layer's reader needs: the working CRS, the terrain, and the list of problems."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, TypeVar
@@ -9,19 +10,35 @@ import shapely
 from pyproj import CRS
 
 from gis_io.crs import LOCAL, Bounds, Reprojection, enclosing, no_crs, parse_crs
-from gis_io.geometry import places_on, repair, rings_of, segments_of, simple_parts
+from gis_io.geometry import places_on, rings_of, segments_of, simple_parts
 from gis_io.problems import Problems
+from gis_io.record_counts import RecordCounts
+from gis_io.repair import GeometryRules, repair
 from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells
 from gis_io.vector.layers import VectorLayer
 from noisemap.config.project import Layer
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.schema import layer_schema
+from noisemap.inputs.unknown_z import unknown_vertices, without_unknown_z
 
 if TYPE_CHECKING:
     from noisemap.inputs.population import Census
 
 Item = TypeVar("Item", bound=Hashable)
 LayerSettings = TypeVar("LayerSettings", bound=Layer)
+
+_COUNTED_BY_THEIR_READERS = ("roads", "sources", "buildings", "barriers")
+#: Why a feature was skipped, by the code of the problem.
+_REASONS = {
+    "missing-geometry": "without a geometry",
+    "degenerate-geometry": "without a length or an area",
+    "wrong-geometry-type": "of another kind of geometry",
+    "impossible-coordinates": "with impossible coordinates",
+    "impossible-elevation": "with an impossible elevation",
+    "upright-line": "upright, with no length in plan",
+    "no-footprint": "without a footprint",
+    "under-ground": "under the ground",
+}
 
 
 class Registry(Generic[Item]):
@@ -114,6 +131,9 @@ class Reader:
         """Match a layer's columns to ours. Unless `quiet`, near misses are pointed out."""
         layer = opened.layer
         schema = layer_schema(layer, opened.settings, opened.key, known, self.problems, quiet=quiet)
+        if opened.settings.height_means == "elevation" and "HEIGHT" not in schema.names:
+            message = f"{opened.key}.height_means has no effect, since no column HEIGHT is read."
+            self.problems.add("warning", "unused-setting", "", message)
         if layer.count == 0:
             self.problems.add("warning", "empty-layer", layer.source, "the layer is empty.")
         return schema
@@ -127,26 +147,56 @@ class Reader:
         whole: bool = False,
         keep_skipped: bool = False,
         outline_polygons: bool = False,
+        keep_faces: bool = False,
         by_place: bool = False,
     ) -> Iterator[tuple[Fields, np.ndarray]]:
         """Yield fields and repaired geometries, of the features in the window or of the `whole` layer.
 
         Reading `by_place` visits each part of the terrain once. The records must then get their rows from
-        `positions`, so that their order is still that of the file.
+        `positions`, so that their order is still that of the file. The other options are those of `GeometryRules`.
+
+        This also keeps the layer's record counts. The reader of a source or an obstacle must count each feature that it
+        uses, so that one which it loses is noticed. In other layers, all that is not reported as skipped is used.
         """
-        reprojection, window = self.reprojection(opened), None if whole else self.window
-        own_window = window and reprojection.bounds(window, backward=True)
-        for table, drawn, positions in opened.layer.numbered_chunks(own_window, by_place=by_place):
-            drawn = reprojection.geometries(drawn)
+        layer, reprojection, window = opened.layer, self.reprojection(opened), None if whole else self.window
+        own_window, skip = window and reprojection.bounds(window, backward=True), opened.settings.skip_unusable
+        rules = GeometryRules(dimensions, outline_polygons, keep_faces, opened.table == "buildings", skip)
+        counts, ids = self.problems.count_records(opened.key, layer.source, 0), []
+        for table, in_file, positions in layer.numbered_chunks(own_window, by_place=by_place):
+            drawn = reprojection.geometries(in_file)
             fields = Fields(schema, table, places_on(drawn), positions)
-            if opened.layer.guessed_encoding:
+            ids.append(fields.ids)
+            if layer.guessed_encoding:
                 self._warn_of_guessed_encoding(opened, fields)
-            geometries = repair(drawn, fields, dimensions, outline_polygons=outline_polygons)
+            if opened.settings.z != "ignore":
+                drawn = self._without_unknown_z(in_file, drawn, fields, opened.settings.z == "elevation")
+            geometries = repair(drawn, fields, rules)
             changed = np.array([new is not old and new is not None for new, old in zip(geometries, drawn, strict=True)])
             fields.places[changed] = places_on(geometries[changed])
             usable = np.flatnonzero(keep_skipped | ~shapely.is_missing(geometries))
             if usable.size:
                 yield fields.take(usable), geometries[usable]
+        self._complete(counts, opened, ids)
+
+    def _complete(self, counts: RecordCounts, opened: OpenLayer, ids: list[np.ndarray]) -> None:
+        """Count what was left out of a layer, given the ids of the features that were read."""
+        layer, read = opened.layer, sum(map(len, ids))
+        skipped = self.problems.skipped_features(layer.source)
+        codes = [skipped.get(str(feature)) for part in ids for feature in part] if skipped else []
+        reasons = Counter(_REASONS.get(code, f"skipped ({code})") for code in codes if code)
+        counts.total = layer.count + layer.left_out.total()
+        counts.left_out += layer.left_out + Counter({"out of reach of the area": layer.count - read}) + reasons
+        if opened.table not in _COUNTED_BY_THEIR_READERS:
+            counts.used = read - reasons.total()
+
+    def _without_unknown_z(self, in_file: np.ndarray, drawn: np.ndarray, fields: Fields, elevation: bool) -> np.ndarray:
+        unknown = unknown_vertices(in_file, drawn, self.terrain if elevation else None)
+        if not unknown.any():
+            return drawn
+        rows = np.unique(shapely.get_coordinates(drawn, return_index=True)[1][unknown])
+        message = "its Z has a value that stands for 'unknown', such as -1000 or 0, and is taken as empty there."
+        fields.report("repaired", "unknown-z", rows, message)
+        return without_unknown_z(drawn, unknown)
 
     def _warn_of_guessed_encoding(self, opened: OpenLayer, fields: Fields) -> None:
         """Say that a code page was guessed, if text that is used or carried to the results depends on it."""
@@ -178,6 +228,11 @@ class Reader:
         )
         fields.report("error", "stray-vertex", stray, message)
         return stray
+
+
+def counts_of(fields: Fields) -> RecordCounts:
+    """Return the record counts of the layer that some features are being read from."""
+    return fields.schema.problems.record_counts[fields.schema.key]
 
 
 class EstimatedFeatures:

@@ -128,6 +128,12 @@ class Study:
         self.default_ground = self.grounds.number(GroundKind.from_g(self.project.ground.default_g))
 
     @property
+    def wall_ranks(self) -> np.ndarray:
+        """The place of each wall surface in an order that does not depend on the order of features: hardest first."""
+        order = sorted(range(len(walls := self.walls.items)), key=lambda n: (sum(walls[n].absorption), repr(walls[n])))
+        return np.argsort(order)
+
+    @property
     def method(self) -> PropagationMethod:
         """The propagation method that the project names."""
         return method_named(self.project.engine)

@@ -236,7 +236,7 @@ CALCULATION = as_advanced(
         "Weather station records",
         "weather.observations",
         "A year of hourly records. Without them the weather is a cautious default.",
-        pattern="Weather records (*.csv *.xlsx *.epw);;All files (*)",
+        pattern="Weather records (*.csv *.txt *.xlsx *.epw *.nc *.zip);;All files (*)",
     ),
     Number("TEMPERATURE", "Mean temperature, °C", "weather.temperature", "By default 15.", limits=(-40, 50)),
     Number("HUMIDITY", "Mean humidity, %", "weather.humidity", "By default 70.", limits=(2, 100)),

@@ -90,11 +90,12 @@ def _set_heights(source_segments: np.ndarray, segments: Segments, fields: Fields
     row, ground = np.tile(segments.line, 2), np.concatenate([source_segments["z_a"], source_segments["z_b"]])
     lift = heights.lift(np.concatenate([segments.z_a, segments.z_b]), ground, row, fields)
     without_z = any_by_feature(np.isnan(lift), row, fields)
-    height = heights.top(lift, heights.column(fields, mean_by_feature(ground, row, fields), 0, without_z), row, fields)
+    stated = heights.column(fields, mean_by_feature(ground, row, fields), 0, without_z)
+    height = heights.top(lift, stated, row, fields, ground)
     message = "Z is below the terrain, and the source is lifted onto it."
     fields.report("warning", "below-ground", any_by_feature(height < -ON_GROUND_M, row, fields), message)
     height = np.nan_to_num(height).clip(0.01).reshape(2, -1)
-    source_segments["draped"] = np.isnan(lift[: len(source_segments)]) | (np.abs(height[0] - height[1]) < 1e-6)
+    source_segments["draped"] = np.abs(height[0] - height[1]) < 1e-6
     source_segments["height"] = height.min(axis=0)
     source_segments["z_a"] += height[0] - source_segments["height"]
     source_segments["z_b"] += height[1] - source_segments["height"]

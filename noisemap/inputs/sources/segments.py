@@ -5,6 +5,7 @@ import shapely
 
 from gis_io.geometry import Segments, segment_bounds
 from gis_io.tabular.fields import Fields
+from noisemap.inputs.reader import counts_of
 from noisemap.inputs.study import SourceGroup, Study
 
 LONGEST_SEGMENT_M = 25.0
@@ -21,8 +22,9 @@ def batches(geometries: np.ndarray) -> list[np.ndarray]:
 def new_segments(study: Study, segments: Segments, fields: Fields, group: str, kind: str) -> np.ndarray:
     """Return records for segments whose `line` is a row of the fields.
 
-    They lie on the ground, and have no power yet.
+    They lie on the ground, and have no power yet. Their features are counted as used.
     """
+    counts_of(fields).used += np.unique(segments.line).size
     records = study.segments.new(len(segments.a))
     records["bounds"] = segment_bounds(segments.a, segments.b)
     owners = np.empty(len(fields), object)

@@ -45,7 +45,7 @@ def messy(tmp_path_factory):
 
 
 def test_every_fault_is_listed_in_the_results(messy):
-    listed = messy.layer("input_problems").groupby("feature")["reason"].agg(" ".join)
+    listed = messy.layer("input_problems").query("code != 'unlikely-count'").groupby("feature")["reason"].agg(" ".join)
     expected = {
         "bow-tie": "crossed",
         "overlapping": "overlaps",

@@ -120,7 +120,7 @@ def test_height_counts_from_the_lowest_ground_at_the_footprint(dem):
 
 def test_height_comes_from_the_column_then_floors_then_the_default():
     blocks = [box(20 * n, 20, 20 * n + 9, 30) for n in range(5)]
-    buildings = layer(*blocks, HEIGHT=[7, None, 0, None, 0], FLOORS=[9, 2, 4, None, 0])
+    buildings = layer(*blocks, HEIGHT=[7, None, 0, None, 0], FLOORS=[3, 2, 4, None, 0])
     study = study_of(buildings={"path": buildings, "floor_height": 2.5, "defaults": {"HEIGHT": 6}})
     assert study.buildings.window(EVERYWHERE)["height"].tolist() == [7, 5, 10, 6, 6]
     only(study.problems.warnings, "0 is taken as unknown", "2 features: 2 ", ", 4 ")
