@@ -24,6 +24,11 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", text)
 
 
+def without_unit(column: str) -> str:
+    """Return a name less the square brackets at its end, in which `read_table` puts a row of units."""
+    return column.rpartition(" [")[0].strip() if column.endswith("]") and " [" in column else column.strip()
+
+
 def _one_slip_apart(a: str, b: str) -> bool:
     """Return whether one letter was added, dropped or changed."""
     same = next((n for n, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
@@ -56,6 +61,7 @@ def find_column(name: str, present: Collection[str], source: str) -> str | None:
     whole = name.strip().casefold()
     for wanted in (whole, whole[:_DBF_NAME_LENGTH].strip()):
         matches = [column for column in present if column.strip().casefold() == wanted]
+        matches = matches or [column for column in present if without_unit(column).casefold() == wanted == whole]
         if len(matches) > 1:
             message = f"{source}: the columns {' and '.join(map(repr, matches))} are both {name}. Remove one."
             raise InputError(message, code="ambiguous-column")

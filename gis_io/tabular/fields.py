@@ -1,17 +1,22 @@
 """A layer's columns under our names, with every value checked."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gis_io.errors import InputError, Severity, did_you_mean, nearest_name
+from gis_io.errors import Severity
 from gis_io.problems import Problems
-from gis_io.tabular.column_names import find_column, misspelt_name, plain
-from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, possible_values
+from gis_io.tabular.cells import ERROR_VALUES, NO_RESULT, NO_RESULT_ADVICE, as_text, distinct_cells, is_blank
+from gis_io.tabular.column_names import find_column
+from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, is_placeholder, readings_and_unit
+from gis_io.tabular.schema import Schema
+from gis_io.tabular.units import ColumnQuantity, Units, converted, heading_of, is_same_unit
+
+__all__ = ["EMPTY_WORDS", "YES_NO", "Fields", "Schema", "as_text", "distinct_cells", "find_column", "is_blank"]
 
 YES_NO = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "-1", "x", "ja", "j", "oui", "si", "wahr", "vrai"], 1),
@@ -19,133 +24,11 @@ YES_NO = {
 }
 
 
-def _renamed_column(
-    name: str, theirs: str, known: Sequence[str], present: Collection[str], source: str, key: str
-) -> str:
-    if name.upper() not in known:
-        message = f"{key}.columns: '{name}' is not one of our columns.{did_you_mean(name, known)}"
-        raise InputError(message, code="unknown-column")
-    if theirs == "":
-        return ""
-    if column := find_column(theirs, present, source):
-        return column
-    hint = did_you_mean(theirs, present) or f" Its columns are: {', '.join(present)}."
-    message = f"{source}: there is no column '{theirs}', which {key}.columns gives for {name}.{hint}"
-    raise InputError(message, code="missing-column")
+class _ParsedCells(NamedTuple):
+    """The numbers in some cells."""
 
-
-def match_columns(
-    known: Sequence[str], present: Collection[str], renamed: Mapping[str, str], source: str, key: str
-) -> dict[str, str]:
-    """Return the layer's name for each of ours that it has.
-
-    `renamed` is the table `columns` under `key`, in which "" keeps a column from being read.
-    """
-    given, problems = {}, Problems()
-    for name, theirs in renamed.items():
-        with problems.collecting():
-            given[name.upper()] = _renamed_column(name, theirs, known, present, source, key)
-    problems.raise_errors()
-    meant: dict[str, str] = {}
-    for name, theirs in renamed.items():
-        other = meant.setdefault(given[name.upper()], theirs)
-        if other.casefold() != theirs.casefold():
-            raise InputError(
-                f"{source}: '{other}' and '{theirs}' are both cut to '{given[name.upper()]}'. "
-                f"Give the short names in {key}.columns.",
-                code="ambiguous-column",
-            )
-    spare = [column for column in present if column not in given.values()]
-    found = {name: find_column(name, spare, source) for name in known if name not in given}
-    return {name: column for name, column in (found | given).items() if column}
-
-
-def as_text(value: Any) -> str:
-    """Return a cell as trimmed text: empty for null, and 12 for 12.0."""
-    if isinstance(value, str):
-        return value.strip()
-    if value is None or (np.isscalar(value) and pd.isna(value)) or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value).strip()
-
-
-def is_blank(value: Any) -> bool:
-    """Return whether a cell is empty, or says so in a word such as NULL."""
-    return as_text(value).casefold() in EMPTY_WORDS
-
-
-def distinct_cells(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    """Return a code for each cell, and the value of each code. The last value is None, for null cells."""
-    try:
-        codes, values = pd.factorize(column)
-    except (TypeError, NotImplementedError):  # lists and objects, which GeoJSON and Parquet allow
-        codes, values = pd.factorize(column.map(as_text))
-    return codes, [*values, None]
-
-
-@dataclass
-class Schema:
-    """How to read the columns of one layer."""
-
-    source: str  # the file, for messages
-    key: str  # its table in the project file, if it has one
-    present: list[str]
-    names: dict[str, str]  # the file's name for each of our columns
-    problems: Problems
-    defaults: dict[str, Any] = field(default_factory=dict)
-    decimal: str | None = None
-    decimals: dict[str, str | None] = field(default_factory=dict)  # of columns that come from another file
-    synonyms: Mapping[str, Collection[str]] = field(default_factory=dict)  # `plain` names to suggest for ours
-
-    def or_set(self, setting: str) -> str:
-        """Return the end of a piece of advice, if the file has a table of settings."""
-        return f", or set {self.key}.{setting}." if self.key else "."
-
-    def has(self, name: str) -> bool:
-        """Return whether a column is there, or has a default."""
-        return name in self.names or name in self.defaults
-
-    @property
-    def spare(self) -> list[str]:
-        """The columns that are not read."""
-        return [column for column in self.present if column not in self.names.values()]
-
-    def likely_column(self, name: str) -> str | None:
-        """Return the column that most likely holds what we call `name`, of those that are not read."""
-        alike = (column for column in self.spare if plain(column) in self.synonyms.get(name, ()))
-        return misspelt_name(name, self.spare) or next(alike, None) or nearest_name(name, self.spare, cutoff=0.7)
-
-    def missing(self, name: str, otherwise: str = "") -> InputError:
-        """Return the error for an absent column."""
-        near = self.likely_column(name)
-        hint = f"Is '{near}' the one?" if near else f"Its columns are: {', '.join(self.present[:30]) or 'none'}."
-        return InputError(
-            f"{self.source}: there is no column {name}{otherwise}. {hint} Add it, name yours with "
-            f'{self.key}.columns = {{ {name} = "{near or "..."}" }}, or give one value with {self.key}.defaults.',
-            code="missing-column",
-            default_for=name,
-        )
-
-    def require(self, *names: str, otherwise: str = "") -> None:
-        """Note one error for those of the columns that are absent. Checking can go on without them."""
-        if absent := [name for name in names if not self.has(name)]:
-            others = ", ".join(absent[1:]) if len(absent) < 9 else f"{absent[1]} to {absent[-1]}"
-            self.problems.add_error(self.missing(absent[0], f" (nor {others})" * bool(others) + otherwise))
-
-    def warn_of_misspellings(self, known: Sequence[str]) -> None:
-        """Point out columns that are not read but look like one of ours that is absent."""
-        absent = [name for name in known if name not in self.names]
-        for column in self.spare:
-            if column.strip().upper() not in known and (near := misspelt_name(column, absent)):
-                self.problems.add(
-                    "warning",
-                    "unread-column",
-                    self.source,
-                    f"the column '{column}' is not read. If it means {near}, rename it or set "
-                    f'{self.key}.columns = {{ {near} = "{column}" }}.',
-                )
+    values: np.ndarray  # in our unit, with NaN for an empty or faulty cell
+    empty: np.ndarray
 
 
 @dataclass
@@ -156,6 +39,8 @@ class Fields:
     table: pd.DataFrame
     places: np.ndarray  # a point on each feature, as x + iy
     positions: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # in the layer, if they come from one
+    #: The unit of each cell, for columns whose cells come from two files.
+    cell_units: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -168,7 +53,10 @@ class Fields:
     def take(self, rows: np.ndarray) -> "Fields":
         """Return the fields of some of the features."""
         positions = self.positions[rows] if self.positions.size else self.positions
-        return Fields(self.schema, self.table.iloc[rows], self.places[rows], positions)
+        units = {name: each[rows] for name, each in self.cell_units.items()}
+        return replace(
+            self, table=self.table.iloc[rows], places=self.places[rows], positions=positions, cell_units=units
+        )
 
     def without_defaults(self) -> "Fields":
         """Return the fields as the file has them."""
@@ -187,7 +75,7 @@ class Fields:
         if name not in self.schema.names or not rows.any():
             return self
         table, column = self.table.copy(), self.schema.names[name]
-        table[column] = table[column].astype(object).where(~rows)
+        table[column] = self.cells(name).astype(object).where(~rows)
         return replace(self, table=table)
 
     def report(
@@ -214,86 +102,177 @@ class Fields:
             default_for=default_for,
         )
 
-    def _cells(self, name: str) -> tuple[np.ndarray, list[Any]]:
-        """Return `distinct_cells`, with the default in place of blanks."""
+    def cells(self, name: str) -> pd.Series:
+        """Return a column as the file has it, or the result of its formula. `unit` gives the unit of its numbers."""
         column = self.schema.names.get(name)
-        codes, values = distinct_cells(self.table[column]) if column else (np.full(len(self), -1), [None])
+        if column is None:
+            return pd.Series(np.nan, self.table.index)
+        return self.table[column] if column in self.table else pd.Series(self._calculated(name), self.table.index)
+
+    def _calculated(self, name: str) -> np.ndarray:
+        """Return the result of a formula. In a sum, each column is converted from the unit that its name declares."""
+        schema, values = self.schema, {}
+        formula, quantity = schema.formulas[name], schema.quantity(name)
+        is_stated = name in schema.units
+        # A term may be negative or large where the result cannot, so fewer numbers count as placeholders.
+        limits = (quantity.least, quantity.most) if quantity.is_count else (-98, max(quantity.most, 9000))
+        for column in formula.columns:
+            own = heading_of(column, quantity).unit
+            unit = schema.unit(name, column=column) if formula.is_sum else ""
+            if (
+                not (formula.is_sum or is_stated)
+                and own in quantity.units
+                and not is_same_unit(own, "", quantity.units)
+            ):
+                message = (
+                    f"its name says {own}, and the formula for {name} may or may not convert that. State the unit of "
+                    f'the result, with {schema.key}.units = {{ {name} = "{next(iter(quantity.units))}" }} or "{own}".'
+                )
+                schema.problems.add("error", "unclear-unit", schema.source, message, column)
+            term = replace(self, schema=replace(schema, names={name: column}))
+            # Where the project states a unit, the result is converted, so a cell must not have been converted before.
+            is_converted = is_stated and not is_same_unit(schema.units[name], "", quantity.units)
+            measure = ColumnQuantity({} if is_converted else quantity.units, *limits)
+            values[column] = term._parsed(name, self.table[column], "" if is_stated else unit, measure).values
+        return formula.evaluate(values, empty_adds_nothing=quantity.is_count)
+
+    def _distinct(self, name: str) -> tuple[np.ndarray, list[Any]]:
+        """Return `distinct_cells`, with the default in place of blanks."""
+        codes, values = distinct_cells(self.cells(name))
         if name in self.schema.defaults:
             values = [self.schema.defaults[name] if is_blank(value) else value for value in values]
         return codes, values
 
-    def _is_numeric(self, name: str) -> bool:
-        return name in self.schema.names and pd.api.types.is_numeric_dtype(self.table[self.schema.names[name]])
+    def _report_failed_formulas(self, name: str, codes: np.ndarray, texts: np.ndarray) -> np.ndarray:
+        """Report the cells in which a spreadsheet has no result, and return which of the distinct texts they are."""
+        lacking, failed = texts == NO_RESULT, np.array([text in ERROR_VALUES for text in texts])
+        if lacking.any():
+            message = f"the cell holds a formula with no value. {NO_RESULT_ADVICE}"
+            self.report("error", "formula-without-value", lacking[codes], message, name)
+        if failed.any():
+            message = "the cell holds a spreadsheet's error. Correct its formula."
+            self.report("error", "error-cell", failed[codes], message, name, texts[codes])
+        return lacking | failed
 
     def text(self, name: str) -> np.ndarray:
         """Return a column as text, with its default or "" for empty cells."""
-        codes, values = self._cells(name)
-        return np.array([as_text(value) for value in values], object)[codes]
+        codes, values = self._distinct(name)
+        texts = np.array([as_text(value) for value in values], object)
+        self._report_failed_formulas(name, codes, texts)
+        return texts[codes]
 
     def empty(self, name: str) -> np.ndarray:
-        """Return which features have neither a value nor a default."""
-        if self._is_numeric(name) and name not in self.schema.defaults:
-            return self.table[self.schema.names[name]].isna().to_numpy()
-        codes, values = self._cells(name)
+        """Return which features have neither a value nor a default. A placeholder such as -999 is no value."""
+        if name in self.schema.quantities:
+            return self.quietly()._numbers(name, self.schema.quantity(name)).empty
+        codes, values = self._distinct(name)
         return np.array([is_blank(value) for value in values])[codes]
 
-    def _parse(self, name: str, low: float, high: float, units: Mapping[str, float]) -> np.ndarray:
-        """Return the numbers in a column that may hold text, and report the cells that are none."""
-        codes, cells = self._cells(name)
-        numbers = np.array(
-            [float(cell) if isinstance(cell, float | int | np.number | Decimal) else np.nan for cell in cells]
+    def _parsed_text(
+        self, name: str, cells: pd.Series, unit: str, quantity: ColumnQuantity, valid: tuple[float, float]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the numbers as written and in our unit, and which cells are blank. Faulty cells are reported."""
+        (codes, distinct), units, (low, high) = distinct_cells(cells), quantity.units, valid
+        is_number = [isinstance(cell, float | int | np.number | Decimal) for cell in distinct]
+        written = np.array(
+            [float(cell) if number else np.nan for cell, number in zip(distinct, is_number, strict=True)]
         )
-        texts = {n: as_text(cells[n]) for n in np.flatnonzero(np.isnan(numbers)) if not is_blank(cells[n])}
+        values, blank = converted(written, unit, units), np.array([is_blank(cell) for cell in distinct])
+        texts = {n: as_text(distinct[n]) for n in np.flatnonzero(np.isnan(written) & ~blank)}
         decimal = self.schema.decimals.get(name, self.schema.decimal) or evident_decimal(texts.values(), units)
-        counts, shown = np.ones(len(cells), int), np.full(len(cells), "", object)
+        counts, shown = np.ones(len(distinct), int), np.full(len(distinct), "", object)
         for n, text in texts.items():
-            options = possible_values(text, units, decimal, low, high)
+            found, own = readings_and_unit(text, units)
+            numbers = [found[decimal]] if decimal in found else sorted(set(found.values()))
+            # Where the decimal sign is not known, the range of valid values may decide.
+            options = [number for number in numbers if low <= converted(number, own or unit, units) <= high]
+            options = options or numbers[:1]
             counts[n], shown[n] = len(options), text
-            numbers[n] = options[0] if len(options) == 1 else np.nan
-        message = f"this is not a number from {low:g} to {high:g}."
+            if len(options) == 1:
+                written[n], values[n] = options[0], converted(options[0], own or unit, units)
+        counts[self._report_failed_formulas(name, codes, shown)] = 1
+        message = f"this is not a number from {low:g} to {high:g}." if np.isfinite(high) else "this is not a number."
         self.report("error", "not-a-number", counts[codes] == 0, message, name, shown[codes])
         advice = self.schema.or_set("traffic." * (name in self.schema.decimals) + 'decimal to "." or ","')
         message = f"the separator may mark decimals or thousands. Remove the thousands separators{advice}"
         self.report("error", "ambiguous-number", counts[codes] > 1, message, name, shown[codes])
-        return numbers[codes]
+        return written[codes], values[codes], blank[codes]
+
+    def _parsed(
+        self, name: str, cells: pd.Series, unit: str, quantity: ColumnQuantity, valid: tuple[float, float] | None = None
+    ) -> _ParsedCells:
+        """Return the numbers in cells that are in `unit`, unless they name their own."""
+        low, high = valid or (quantity.least, quantity.most)
+        if pd.api.types.is_numeric_dtype(cells):
+            written = cells.to_numpy(float, na_value=np.nan)
+            values, blank = converted(written, unit, quantity.units), np.isnan(written)
+        else:
+            written, values, blank = self._parsed_text(name, cells, unit, quantity, (low, high))
+        least, most = low, high
+        if np.isfinite(quantity.least):  # so that `empty`, which is given no range, agrees with `number`
+            least, most = quantity.least, quantity.most
+        unknown = (values < least) | (values > most)
+        if unknown.any():
+            unknown &= is_placeholder(written)
+            message = "this cannot be a value, so it is taken to mean unknown, and the cell counts as empty."
+            self.report("repaired", "placeholder", unknown, message, name, written)
+        return _ParsedCells(np.where(unknown, np.nan, values), blank | unknown)
+
+    def _numbers(self, name: str, quantity: ColumnQuantity, valid: tuple[float, float] | None = None) -> _ParsedCells:
+        """Return the numbers of a column, with its default in empty cells. A default is in our unit."""
+        cells = self.cells(name)
+        if name in self.cell_units:
+            values, empty = np.empty(len(self)), np.empty(len(self), bool)
+            for unit in set(self.cell_units[name]):
+                rows = np.flatnonzero(self.cell_units[name] == unit)
+                values[rows], empty[rows] = self.take(rows)._parsed(name, cells.iloc[rows], unit, quantity, valid)
+        else:
+            values, empty = self._parsed(name, cells, self.schema.unit(name, quantity.units), quantity, valid)
+        if name in self.schema.defaults and empty.any():
+            rows = np.flatnonzero(empty)
+            defaults = pd.Series([self.schema.defaults[name]] * rows.size)
+            values[rows], empty[rows] = self.take(rows)._parsed(name, defaults, "", quantity, valid)
+        return _ParsedCells(values, empty)
 
     def number(
-        self,
-        name: str,
-        low: float,
-        high: float,
-        *,
-        units: Mapping[str, float] | None = None,
-        needed: bool | np.ndarray = False,
+        self, name: str, low: float, high: float, *, units: Units | None = None, needed: bool | np.ndarray = False
     ) -> np.ndarray:
-        """Return a column as numbers, with NaN for an empty or faulty cell. Cells that are `needed` must be filled."""
+        """Return a column in our unit, with NaN for an empty or faulty cell. Cells that are `needed` must be filled."""
         if not self.schema.has(name):
             if np.any(needed):
                 self.schema.require(name)
             return np.full(len(self), np.nan)
-        if self._is_numeric(name) and name not in self.schema.defaults:
-            values = self.table[self.schema.names[name]].to_numpy(float, na_value=np.nan)
-        else:
-            values = self._parse(name, low, high, units or {})
+        values, empty = self._numbers(name, self.schema.quantity(name, units), (low, high))
         valid = f"it must be from {low:g} to {high:g}."
-        if np.any(needed & np.isnan(values)):
-            fill = "Fill it in" + self.schema.or_set(f"defaults = {{ {name} = ... }}")
-            self.report("error", "empty-value", self.empty(name) & needed, f"the value is empty; {valid} {fill}", name)
+        if np.any(needed & empty):
+            fill = "Fill it in" + (
+                self.schema.or_set(f"defaults = {{ {name} = ... }}") if self.schema.is_layer else "."
+            )
+            self.report("error", "empty-value", empty & needed, f"the value is empty; {valid} {fill}", name)
         outside = (values < low) | (values > high)
-        self.report("error", "out-of-range", outside, f"the value is out of range; {valid}", name, values)
+        if outside.any():
+            message = f"the value is out of range; {valid}"
+            if name in self.schema.names and name in self.schema.quantities and np.mean(outside[~empty]) > 0.5:
+                message += self._advice_on_units(name)
+            self.report("error", "out-of-range", outside, message, name, values)
         return np.where(outside, np.nan, values)
+
+    def _advice_on_units(self, name: str) -> str:
+        if not self.schema.key or name in self.schema.decimals or self.quietly().schema.unit(name):
+            return ""
+        return f' If the column is in another unit, set {self.schema.key}.units = {{ {name} = "..." }}.'
 
     def choice(self, name: str, options: Mapping[str, int], empty: int, shown: str = "") -> np.ndarray:
         """Return the code of the option that each cell names, whatever its letter case."""
         known = dict.fromkeys(EMPTY_WORDS, empty) | {option.casefold(): code for option, code in options.items()}
-        codes, cells = self._cells(name)
+        codes, cells = self._distinct(name)
         words = [as_text(cell).casefold().removesuffix(".0").removesuffix(",0") for cell in cells]
         unknown = np.array([word not in known for word in words])[codes]
         if unknown.any():
             message = f"the value is unknown; it must be one of {shown or ', '.join(options)}."
             if not (~unknown & ~self.empty(name)).any():
                 message += f' If the column means something else, set {self.schema.key}.columns = {{ {name} = "" }}.'
-            self.report("error", "unknown-value", unknown, message, name, self.text(name))
+            self.report("error", "unknown-value", unknown, message, name, self.quietly().text(name))
         return np.array([known.get(word, empty) for word in words], int)[codes]
 
     def flag(self, name: str, *also_yes: str) -> np.ndarray:

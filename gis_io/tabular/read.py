@@ -1,111 +1,70 @@
-"""Reading CSV and XLSX tables as people save them."""
+"""Reading CSV and XLSX tables as people save them, with an account of every row."""
 
-import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Collection
-from itertools import islice
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from gis_io.errors import InputError, did_you_mean
-from gis_io.tabular.fields import as_text
-from gis_io.tabular.numbers import evident_decimal
-from gis_io.tabular.text import read_leniently, require_file
+from gis_io.errors import InputError, Problem, did_you_mean
+from gis_io.problems import Problems
+from gis_io.record_counts import RecordCounts
+from gis_io.tabular.cells import ERROR_VALUES, NO_RESULT, NO_RESULT_ADVICE, as_text, is_blank
+from gis_io.tabular.delimited import delimited_rows
+from gis_io.tabular.numbers import evident_decimal, readings
+from gis_io.tabular.rows import Rows
+from gis_io.tabular.text import read_leniently
+from gis_io.tabular.units import is_unit, stem_of
+from gis_io.tabular.workbook import is_workbook, read_sheets
 
-Rows = dict[int, list[Any]]  # by line number
-
-_HEADER_WITHIN = 50  # lines
 _OTHER_FORMATS = (".xls", ".ods", ".dbf", ".shp", ".gpkg", ".parquet", ".numbers")
+_NOTE = re.compile(
+    r"(sources?|notes?|quelle|stand|hinweis|bron|fuente|remarks?)\s*:|©|\*+\s|\(?\d+ rows", re.IGNORECASE
+)
+_MOST_LINES_NAMED = 6
 
 
-class RawTable(NamedTuple):
+@dataclass
+class RawTable:
     """Cells as they were stored, indexed by their line or row number."""
 
     cells: pd.DataFrame
     decimal: str | None  # the decimal sign of its text, if the table shows it
+    left_out: Counter[str] = field(default_factory=Counter)  # the rows besides the header and `cells`, by reason
+    warnings: list[Problem] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.cells, self.decimal))
+
+    def account(self, problems: Problems, key: str, source: str) -> RecordCounts:
+        """Pass on the warnings and begin the counts. The caller must account for each row of `cells`."""
+        for warning in self.warnings:
+            problems.add(warning.severity, warning.code, source, warning.message, warning.column)
+        counts = problems.count_records(key, source, len(self.cells) + self.left_out.total())
+        counts.left_out.update(self.left_out)
+        return counts
 
 
-def _header_line(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
-    """Return how many of the expected names the likeliest header holds, and its line."""
-    names = {name.casefold() for name in expected}
-    ranks = []
-    for line, row in islice(rows.items(), _HEADER_WITHIN):
-        texts = [as_text(cell).casefold() for cell in row]
-        ranks.append((sum(text in names for text in texts), sum(map(bool, texts)), -line))
-    score, _, line = max(ranks, default=(0, 0, 0))
-    return score, -line
-
-
-def _split(text: str, delimiter: str, most: int | None = None) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = {}
-    for row in islice(reader, most):
-        rows[reader.line_num] = [_unwrapped(cell) for cell in row]
-    return rows
-
-
-def _unwrapped(cell: str) -> str:
-    """Return a cell without the ="..." that keeps a spreadsheet from dropping leading zeros."""
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
-
-
-def _csv_rows(path: Path, text: str, expected: Collection[str]) -> Rows:
-    def rank(delimiter: str) -> tuple[int, int]:
-        head = _split(text, delimiter, _HEADER_WITHIN)
-        score, line = _header_line(head, expected)
-        return score, len(head.get(line, ())) * (delimiter != " ")
-
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    try:
-        return _split(text, declared[1] if declared else max(";\t|, ", key=rank))
-    except csv.Error as error:
-        message = f"{path}: cannot be read as CSV: {error}. Look for an unclosed quote."
-        raise InputError(message, code="unreadable-file") from None
-
-
-def _is_book(path: Path) -> bool:
-    return path.suffix.lower() in (".xlsx", ".xlsm")
-
-
-def _shown(cell: Any) -> Any:
-    """Return a cell's value. One that is shown as 12 % is stored as 0.12."""
-    if isinstance(cell.value, int | float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format or ""):
-        return f"{100 * cell.value:.8f} %"
-    return cell.value
-
-
-def _sheets(path: Path) -> dict[str, Rows]:
-    from openpyxl import load_workbook
-
-    require_file(path)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-            book = load_workbook(path, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path}: cannot be read as an XLSX workbook: {error}", code="unreadable-file") from None
-    return {
-        page.title: {line: [_shown(cell) for cell in row] for line, row in enumerate(page.iter_rows(), 1)}
-        for page in book.worksheets
-        if page.max_row > 1
-    }
+def named_lines(lines: Iterable[Any]) -> str:
+    """Return the first few of some line numbers, for a message."""
+    numbers = list(map(str, lines))
+    more = f" and {len(numbers) - _MOST_LINES_NAMED:,} more" * (len(numbers) > _MOST_LINES_NAMED)
+    return f"{'line' if len(numbers) == 1 else 'lines'} {', '.join(numbers[:_MOST_LINES_NAMED])}{more}"
 
 
 def sheet_names(path: Path) -> list[str]:
     """Return the sheets of a workbook that hold anything. A CSV file has none."""
-    return list(_sheets(path)) if _is_book(path) else []
+    return list(read_sheets(path)) if is_workbook(path) else []
 
 
 def _sheet_rows(path: Path, sheet: str | None, expected: Collection[str]) -> Rows:
     """Return the sheet that is named, or else the only one with such a table."""
-    sheets = _sheets(path)
+    sheets = read_sheets(path)
     if sheet is None:
-        fitting = [name for name, rows in sheets.items() if _header_line(rows, expected)[0]] or list(sheets)
+        fitting = [name for name, rows in sheets.items() if rows.header_line(expected)[0]] or list(sheets)
     else:
         fitting = [name for name in sheets if name.casefold() == sheet.casefold()]
     if len(fitting) == 1:
@@ -117,26 +76,185 @@ def _sheet_rows(path: Path, sheet: str | None, expected: Collection[str]) -> Row
     raise InputError(message, code="unknown-sheet")
 
 
-def _below_header(path: Path, rows: Rows, start: int) -> pd.DataFrame:
-    header = [as_text(cell) for cell in rows[start]]
-    named = {position: name for position, name in enumerate(header) if name}
-    if twice := [name for name in named.values() if header.count(name) > 1]:
-        message = f"{path}, line {start}: the column '{twice[0]}' appears twice. Remove one."
-        raise InputError(message, code="repeated-column")
-    body, is_text = {}, not _is_book(path)
-    for line, row in rows.items():
-        texts = [as_text(cell) for cell in row]
-        is_comment = texts[:1] and texts[0].startswith("#") and sum(map(bool, texts)) < len(named)
-        if line <= start or not any(texts) or texts == header or is_comment:
-            continue
-        if is_text and any(texts[max(named) + 1 :]):
-            raise InputError(
-                f"{path}, line {line}: it has more cells than the header. Are there decimal commas in a file that "
-                "is separated by commas?",
-                code="too-many-cells",
-            )
-        body[line] = [row[position] if position < len(row) else None for position in named]
-    return pd.DataFrame(list(body.values()), index=list(body), columns=list(named.values()), dtype=object)
+def _count_numbers(texts: Iterable[str]) -> int:
+    return sum(bool(readings(text, {})) for text in texts)
+
+
+def _is_comment(texts: list[str], width: int) -> bool:
+    """Return whether a row is a comment. One such as `#1 fan,10,20` is data."""
+    if not texts[0].startswith("#") or texts[0].upper() in (*ERROR_VALUES, NO_RESULT, "#N/A"):
+        return False
+    filled, numbers = sum(map(bool, texts)), _count_numbers(texts[1:])
+    is_prose = bool(re.match(r"#+\s+\D", texts[0])) and not any(re.search(r"\(.*\d \d", text) for text in texts[1:])
+    return filled == 1 or (is_prose and not numbers) or (is_prose and numbers == 1 and len(texts) < width)
+
+
+class _TableBody:
+    """Sorts the rows round a header into data and everything else."""
+
+    def __init__(self, path: Path, rows: Rows, start: int, expected: Collection[str]) -> None:
+        self._path, self._rows, self._start = path, rows, start
+        self._wanted = {name.casefold() for name in expected}
+        self._header = [as_text(cell) for cell in rows.cells[start]]
+        self.names = {position: self._name(text) for position, text in enumerate(self._header) if text}
+        if NO_RESULT in self._header:
+            message = f"{path}, line {start}: a column's name is a formula with no value. {NO_RESULT_ADVICE}"
+            raise InputError(message, code="formula-without-value")
+        self._width = max(self.names) + 1
+        self.left_out: Counter[str] = Counter()
+        self.warnings: list[Problem] = []
+        self.data: dict[int, list[Any]] = {}
+        self._sort()
+
+    def _name(self, text: str) -> str:
+        bare = text.lstrip("# ")
+        return bare if text.casefold() not in self._wanted and self.is_wanted(bare) else text
+
+    def is_wanted(self, name: str) -> bool:
+        """Return whether a column is one of those that are expected."""
+        return name.casefold() in self._wanted or stem_of(name).casefold() in self._wanted
+
+    def _warn(self, code: str, message: str, lines: Collection[int], column: str = "") -> None:
+        if lines:
+            message = f"{message} See {named_lines(lines)}."
+            self.warnings.append(Problem("warning", code, self._path.name, message, column))
+
+    def _sort(self) -> None:
+        early = []
+        for line, row in self._rows.cells.items():
+            texts = [as_text(cell) for cell in row]
+            if line == self._start:
+                continue
+            if not any(texts):
+                self.left_out["empty rows"] += 1
+            elif line < self._start:
+                self.left_out["above the header"] += 1
+                early += [line] * (sum(map(bool, texts)) == len(self.names) < 2 * _count_numbers(texts))
+            elif texts[: self._width] == self._header[: self._width]:
+                self.left_out["repeats of the header"] += 1
+            elif _is_comment(texts, self._width):
+                self.left_out["comments"] += 1
+            else:
+                self.data[line] = row
+        message = f"rows that look like data stand above the header in line {self._start}, and are left out."
+        self._warn("rows-above-header", message, early)
+        self._drop_notes()
+
+    def _drop_notes(self) -> None:
+        """Leave out the last rows if each is one piece of text, and a gap or their wording sets them apart."""
+        lone = {}
+        for line in reversed(self.data):
+            filled = [text for text in map(as_text, self.data[line]) if text]
+            if len(filled) > 1 or len(self.names) < 2 or not re.search(r"[^\W\d_]{3}", filled[0]):
+                break
+            if re.match(r"[A-Za-z ]+\([-\d(]", filled[0]) or filled[0] == NO_RESULT:  # well-known text
+                break
+            lone[line] = filled[0]
+        is_apart = False
+        for line, text in reversed(lone.items()):
+            has_gap = not any(map(as_text, self._rows.cells.get(line - 1, ["?"]))) and " " in text
+            if is_apart := is_apart or has_gap or bool(_NOTE.match(text)):
+                self.left_out["notes below the table"] += 1
+                del self.data[line]
+
+    def take_row_of_units(self) -> None:
+        """If the first row holds units, add them to the names in square brackets."""
+        if not self.data:
+            return
+        line = next(iter(self.data))
+        texts = {n: as_text(cell) for n, cell in enumerate(self.data[line]) if n in self.names and not is_blank(cell)}
+        is_label = len(self.data) > 1 and any(text.casefold().rstrip("s:") == "unit" for text in texts.values())
+        has_unit = any(is_unit(text) or re.fullmatch(r"\[.*\]|\(.*\)|\w+/\w+", text) for text in texts.values())
+        has_data = _count_numbers(texts.values()) or any(
+            re.search(r"\d[ ,.]\d|^[-+]?\d+ ?\D", t) for t in texts.values()
+        )
+        if (has_unit or is_label) and not has_data:
+            del self.data[line]
+            self.left_out["a row of units"] += 1
+            for position, text in texts.items():
+                unit = text[1:-1].strip() if text[0] + text[-1] in ("[]", "()") else text
+                below = (row[position] for row in self.data.values() if position < len(row))
+                is_numeric = any(re.match(r"[-+.,]?\d", as_text(cell)) for cell in below)
+                is_of_id = position == min(self.names) and not is_unit(unit)
+                if not is_blank(unit) and is_numeric and not (is_of_id and unit.casefold().rstrip("s:") == "unit"):
+                    self.names[position] += f" [{unit}]"
+
+    def check_widths(self, ends_in_newline: bool) -> None:
+        """Check that each row of a text file has as many cells as the header."""
+        for line, row in self.data.items():
+            if any(map(as_text, row[self._width :])):
+                raise InputError(
+                    f"{self._path}, line {line}: it has more cells than the header. Are there decimal commas in a "
+                    "file that is separated by commas?",
+                    code="too-many-cells",
+                )
+        short = [line for line, row in self.data.items() if len(row) < self._width]
+        if short == [max(self._rows.cells)] and len(self.data) > 1 and not ends_in_newline:
+            *whole, last = self.data.values()
+            lost = [position for position in self.names if position >= len(last)]
+            if any(all(readings(row[position], {}) for row in whole) for position in lost):
+                raise InputError(
+                    f"{self._path}, line {short[0]}: the file ends in the middle of this row, so it may be cut short. "
+                    "Get the whole file, or add the missing cells.",
+                    code="cut-short",
+                )
+        message = (
+            "some rows have fewer cells than the header, and their last columns count as empty. If a cell is missing "
+            "before the end, the values after it are in the wrong columns. Give every row all its separators."
+        )
+        self._warn("too-few-cells", message, short)
+
+    def fill_merged_cells(self) -> None:
+        """Give each of some merged cells the value that is shown across them."""
+        filled = set()
+        for lines, positions in self._rows.merged:
+            first = self.data.get(lines[0], [])
+            if positions[0] >= len(first) or (value := first[positions[0]]) is None:
+                continue
+            for line in filter(self.data.__contains__, lines):
+                row = self.data[line]
+                row += [None] * (self._width - len(row))
+                row[positions[0] : positions[-1] + 1] = [value] * len(positions)
+                if not isinstance(value, str) or any(self.is_wanted(self.names.get(n, "")) for n in positions):
+                    filled.add(line)
+        message = "some cells are merged, and each of them is given the whole value. Unmerge them to be sure."
+        self._warn("merged-cells", message, sorted(filled))
+
+    def check_cells(self) -> None:
+        """Point out what a user may not see in a table: hidden rows, failed formulas and values without a name."""
+        message = (
+            "some rows are hidden, and are read like the others. Delete them if they should not count, or show them."
+        )
+        self._warn("hidden-rows", message, sorted(self._rows.hidden & set(self.data)))
+        nameless = [
+            line
+            for line, row in self.data.items()
+            if _count_numbers(as_text(row[n]) for n in range(min(self.names), len(row)) if n not in self.names)
+        ]
+        self._warn("unnamed-column", "some numbers are in a column without a name, and are not read.", nameless)
+        for position, name in self.names.items() if is_workbook(self._path) else ():
+            cells = {line: row[position] for line, row in self.data.items() if position < len(row)}
+            lacking = [line for line, cell in cells.items() if cell == NO_RESULT]
+            if lacking and self.is_wanted(name):
+                raise InputError(
+                    f"{self._path}, {named_lines(lacking)}: the column '{name}' holds a formula with no value. "
+                    f"{NO_RESULT_ADVICE}",
+                    code="formula-without-value",
+                )
+            self._warn("formula-without-value", f"a formula has no value. {NO_RESULT_ADVICE}", lacking, name)
+            failed = [line for line, cell in cells.items() if cell == "#N/A"]
+            self._warn("error-cell", "a formula gave #N/A, and the cell counts as empty.", failed, name)
+
+    def frame(self) -> pd.DataFrame:
+        """Return the data under the names of the header."""
+        names = list(self.names.values())
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            message = f"{self._path}, line {self._start}: the column '{twice[0]}' appears twice. Remove one."
+            raise InputError(message, code="repeated-column")
+        rows = [
+            [row[position] if position < len(row) else None for position in self.names] for row in self.data.values()
+        ]
+        return pd.DataFrame(rows, index=list(self.data), columns=names, dtype=object)
 
 
 def _refuse_accents(path: Path, cells: pd.DataFrame) -> None:
@@ -152,34 +270,48 @@ def _refuse_accents(path: Path, cells: pd.DataFrame) -> None:
 
 
 def read_table(
-    path: Path, expected: Collection[str], *, encoding: str | None = None, sheet: str | None = None
+    path: Path,
+    expected: Collection[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    row_of_units: bool = False,
 ) -> RawTable:
-    """Read a table whose header holds some of the `expected` names. Titles above it and empty rows are left out.
+    """Read a table whose header holds some of the `expected` names. Rows that are no data are counted and left out.
 
-    If no names are expected, the first of the fullest rows is the header.
+    If no names are expected, the first of the fullest rows is the header. With `row_of_units`, units in the row below
+    the header go into the names, as in `SPEED [mph]`.
     """
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"{path}: save the table as XLSX or CSV.", code="unsupported-format")
-    is_book, guessed = _is_book(path), False
+    is_book, text, guessed = is_workbook(path), "", False
     if is_book:
         rows = _sheet_rows(path, sheet, expected)
     else:
         text, guessed = read_leniently(path, encoding)
-        rows = _csv_rows(path, text, expected)
-    score, start = _header_line(rows, expected)
+        rows = delimited_rows(path, text, expected)
+    score, start = rows.header_line(expected)
     if expected and not score:
-        seen = ", ".join(as_text(cell)[:40] for cell in rows.get(start, [])[:12]) or "nothing"
+        seen = ", ".join(as_text(cell)[:40] for cell in rows.cells.get(start, [])[:12]) or "nothing"
         message = f"{path}: no header row has a column such as {', '.join(list(expected)[:4])}. Found: {seen}."
         raise InputError(message, code="missing-header")
-    if not any(map(as_text, rows.get(start, ()))):
+    if not any(map(as_text, rows.cells.get(start, ()))):
         raise InputError(f"{path}: the table is empty.", code="empty-table")
-    cells, wanted = _below_header(path, rows, start), {name.casefold() for name in expected}
+    body = _TableBody(path, rows, start, expected)
+    if row_of_units:
+        body.take_row_of_units()
     if is_book:
-        return RawTable(cells.infer_objects(), None)
-    used = cells[[name for name in cells if name.casefold() in wanted]]
+        body.fill_merged_cells()
+    else:
+        body.check_widths(text.endswith("\n"))
+    body.check_cells()
+    cells = body.frame()
+    if is_book:
+        return RawTable(cells.infer_objects(), None, body.left_out, body.warnings)
+    used = cells[list(filter(body.is_wanted, cells.columns))]
     if guessed:
         _refuse_accents(path, used)
-    return RawTable(cells, decimal_of(used))
+    return RawTable(cells, decimal_of(used), body.left_out, body.warnings)
 
 
 def decimal_of(cells: pd.DataFrame) -> str | None:

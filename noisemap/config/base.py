@@ -54,8 +54,17 @@ class Records(FileSettings):
         default={},
         description='Our column names against yours: `{ LV_D = "cars_day" }`. `{ USE = "" }` leaves a column unread.',
     )
+    units: dict[str, str] = Field(
+        default={}, description='The units of our columns, where the file does not say: `{ SPEED = "mph" }`.'
+    )
     encoding: str | None = Field(default=None, description="The code page, such as `cp1250`, if the file does not say.")
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal sign of numbers stored as text.")
+
+
+class TableFile(Records):
+    """A CSV or XLSX table."""
+
+    sheet: str | None = Field(default=None, description="The sheet, in a workbook that holds several such tables.")
 
 
 class Layer(Records):

@@ -1,13 +1,23 @@
-"""Matching the columns of a layer to ours, by the layer's settings."""
+"""Matching the columns of a layer or a table to ours, by its settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from gis_io.errors import did_you_mean
 from gis_io.problems import Problems
-from gis_io.tabular.fields import Schema, match_columns
+from gis_io.tabular.schema import Schema
+from gis_io.vector.formats import TABLE_SUFFIXES
 from gis_io.vector.layers import VectorLayer
+from gis_io.vector.point_table import COORDINATE_COLUMNS
 from noisemap.config.base import Layer
+from noisemap.inputs.quantities import QUANTITIES, quantities_of
 from noisemap.inputs.synonyms import SYNONYMS
+
+
+def _of_attributes(entries: Mapping[str, str], settings: Layer) -> dict[str, str]:
+    """Return the entries of `columns` or `units` less those for a table's coordinates, which have been read."""
+    is_table = isinstance(settings.path, Path) and settings.path.suffix.lower() in TABLE_SUFFIXES
+    return {name: value for name, value in entries.items() if not (is_table and name.upper() in COORDINATE_COLUMNS)}
 
 
 def layer_schema(
@@ -18,9 +28,16 @@ def layer_schema(
         if name.upper() not in known:
             message = f"{key}.defaults: '{name}' is not one of our columns.{did_you_mean(name, known)}"
             problems.add("error", "unknown-column", "", message)
-    names = match_columns(known, layer.columns, settings.columns, layer.source, key)
     defaults = {name.upper(): value for name, value in settings.defaults.items()}
-    schema = Schema(layer.source, key, layer.columns, names, problems, defaults, settings.decimal, synonyms=SYNONYMS)
+    schema = Schema(layer.source, key, layer.columns, {}, problems, defaults, settings.decimal, synonyms=SYNONYMS)
+    schema.quantities = quantities_of(known)
+    if getattr(settings, "height_means", None) == "elevation" and "HEIGHT" in known:
+        schema.quantities["HEIGHT"] = QUANTITIES["ELEVATION"]
+    if key == "exposure.census":  # a census area holds far more people than a building
+        schema.quantities = {name: quantity._replace(most=1e9) for name, quantity in schema.quantities.items()}
+    schema.match(known, _of_attributes(settings.columns, settings), _of_attributes(settings.units, settings))
+    if key != "terrain":  # its reader may yet find the column under another name
+        schema.warn_of_unused_units()
     if not quiet:
         schema.warn_of_misspellings(known)
     return schema

@@ -19,7 +19,7 @@ from tests.helpers.inputs import (
 def read(cells, high=1e6, decimal=None):
     schema = Schema("file", "roads", ["V"], {"V": "V"}, Problems(), decimal=decimal)
     fields = Fields(schema, pd.DataFrame({"V": cells}, dtype=object), np.zeros(len(cells), complex))
-    return fields.number("V", 0, high, units=METRES).tolist(), schema.problems.errors
+    return fields.number("V", 0, high, units=METRES).tolist(), schema.problems.errors + schema.problems.warnings
 
 
 @pytest.mark.parametrize(

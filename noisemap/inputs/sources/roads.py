@@ -18,6 +18,7 @@ from gis_io.tabular.numbers import METRES
 from noisemap.config.project import Roads
 from noisemap.inputs.bridges import BridgeDecks
 from noisemap.inputs.heights import ON_GROUND_M, HeightReader, any_by_feature
+from noisemap.inputs.quantities import hourly_flows
 from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
 from noisemap.inputs.sources.road_emission import EMISSION_COLUMNS, RoadPower, gradient_pct
 from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M, batches, new_segments
@@ -47,6 +48,7 @@ class _RoadLayer:
         settings = opened.settings
         self._opened, self._settings, self._reader, self._study = opened, settings, reader, study
         self._schema = reader.schema(opened, ROAD_COLUMNS, quiet=True)
+        self._schema.quantities |= hourly_flows(study.project.periods.hours)
         self._table = TrafficTable(settings.traffic, self._schema, ROAD_COLUMNS) if settings.traffic else None
         self._heights = HeightReader(opened, reader, usual_m=12, implausible_m=12)
 

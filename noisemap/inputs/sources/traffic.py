@@ -108,7 +108,7 @@ def _warn_of_unused_flows(fields: Fields, layout: str) -> None:
     for other, kinds in FLOW_LAYOUTS.items():
         unused = [kind for kind in (other, *kinds) if kind not in used and _has(own.schema, kind)]
         for name in columns_of(*unused):
-            rows = own.number(name, 0, np.inf, units=PER_CENT) > 0
+            rows = own.number(name, 0, np.inf) > 0
             if rows.any():
                 message = f"it has no effect on a road whose traffic is given by {columns_of(layout)[0]}."
                 fields.report("warning", "unused-column", rows, message, name)

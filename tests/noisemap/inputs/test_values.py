@@ -56,7 +56,7 @@ def test_names_cut_to_ten_characters_are_found_unless_they_begin_alike(tmp_path)
         ("PVMT", "cobbles", "REF, NL01, NL02"),
         ("WAY", 4, "1 (as drawn), 2 (against), 3 (both)"),
         ("TUNNEL", "maybe", "yes, no"),
-        ("WIDTH", -1, "from 0 to 200"),
+        ("WIDTH", -2, "from 0 to 200"),
         ("SLOPE", 80, "from -50 to 50"),
         ("JUNC_TYPE", 3, "2 (roundabout)"),
     ],
@@ -76,7 +76,7 @@ def test_a_bad_height_is_named(value):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"buildings": houses(POP=[3, -1])}, ["field POP", "Feature 1 (-1)"]),
+        ({"buildings": houses(POP=[3, -2])}, ["field POP", "Feature 1 (-2)"]),
         ({"buildings": houses(USE=["school", "7b"])}, ["field USE", "residential, school, hospital, other"]),
         ({"buildings": houses(ALPHA=[0.2, 20])}, ["field ALPHA", "from 0 to 1"]),
         ({"buildings": houses(FLOORS=[2, "n/a"]).drop(columns="HEIGHT")}, ["field FLOORS", "Feature 1"]),
@@ -105,7 +105,7 @@ def test_a_road_without_traffic_needs_no_speed_and_one_without_a_junction_no_dis
 
 @pytest.mark.parametrize(
     ("theirs", "ours"),
-    [("PVTM", "PVMT"), ("widht", "WIDTH"), ("Width (m)", "WIDTH"), ("TUNEL", "TUNNEL"), ("MV-D", "MV_D")],
+    [("PVTM", "PVMT"), ("widht", "WIDTH"), ("Width_2024", "WIDTH"), ("TUNEL", "TUNNEL"), ("MV-D", "MV_D")],
 )
 def test_a_misspelt_column_is_said_with_the_right_name(theirs, ours):
     only(findings(roads=roads(**{theirs: 1})).warnings, f"'{theirs}' is not read", f"means {ours}")
