@@ -1,45 +1,33 @@
 """Opening vector layers, and reading them a chunk at a time."""
 
 import math
-import re
-from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
-import shapely
-from pyogrio.errors import DataSourceError
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from gis_io.crs import Bounds, overlapping
 from gis_io.errors import InputError, did_you_mean
 from gis_io.tabular.text import LEGACY_ENCODING, read_leniently, require_encoding, require_file
-from gis_io.vector.formats import (
-    JSON_SUFFIXES,
-    PARQUET_SUFFIXES,
-    TABLE_SUFFIXES,
-    LayerAddress,
-    check_json,
-    json_for_gdal,
-    list_layers,
-    reading,
-    require_parts,
-    shapefile_encoding,
-)
+from gis_io.vector.data_frame import read_frame
+from gis_io.vector.formats import JSON_SUFFIXES, PARQUET_SUFFIXES, TABLE_SUFFIXES, LayerAddress, list_layers
+from gis_io.vector.gdal import GdalLayer
+from gis_io.vector.geojson import read_geojson
+from gis_io.vector.library_errors import guarded
+from gis_io.vector.parquet import read_parquet
 from gis_io.vector.point_table import read_point_table
+from gis_io.vector.records import LayerReading, RecordStore
+from gis_io.vector.shapefile import read_shapefile
+from gis_io.vector.where import Condition
 
-#: Features read at a time. A larger layer is also read by window.
+#: Features read at a time. A larger layer is not kept in memory.
 CHUNK = 50_000
 NEIGHBOURS = 3_000
 
-_READ_BY_ID = ("ESRI Shapefile", "GPKG", "OpenFileGDB")
-_JSON_CRS = re.compile(rb'"(crs|spatialReference|coordRefSys)"\s*:\s*[{"]')
+_MOST_NAMED = 5
 
 
 class FeatureChunk(NamedTuple):
@@ -47,7 +35,7 @@ class FeatureChunk(NamedTuple):
 
     table: pd.DataFrame  # indexed by feature id
     geometries: np.ndarray
-    positions: np.ndarray  # in the layer, from 0
+    positions: np.ndarray  # among the layer's `count` features, from 0
 
 
 def _chosen_layer(path: Path, key: str, layer: str | None) -> LayerAddress:
@@ -65,27 +53,28 @@ def _chosen_layer(path: Path, key: str, layer: str | None) -> LayerAddress:
     return layers[layer if layer in layers else matches[0]]
 
 
-def _tidied(frame: Any, source: str) -> gpd.GeoDataFrame:
-    """Return a frame with one geometry, distinct text for column names, and an index that tells features apart."""
-    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame:
-        raise InputError(f"{source}: it has no geometry. Give a GeoDataFrame.", code="missing-geometry")
-    names = frame.columns.map(str)
-    if names.has_duplicates:
-        message = f"{source}: the column '{names[names.duplicated()][0]}' appears twice."
-        raise InputError(message, code="repeated-column")
-    table = pd.DataFrame(frame).set_axis(names, axis=1)
-    shapes = str(frame.active_geometry_name)
-    others = [name for name, kind in table.dtypes.items() if kind.name == "geometry" and name != shapes]
-    frame = gpd.GeoDataFrame(table.drop(columns=others), geometry=shapes, crs=frame.crs)
-    for name in frame.index.names:
-        if isinstance(name, str) and name not in frame.columns:
-            frame[name] = frame.index.get_level_values(name)
-    is_usable_index = frame.index.nlevels == 1 and frame.index.is_unique
-    return frame.rename_axis(None) if is_usable_index else frame.reset_index(drop=True)
+def _read_file(path: Path, layer: str | None, decimal: str | None, reading: LayerReading) -> RecordStore:
+    suffix = path.suffix.lower()
+    if suffix in TABLE_SUFFIXES:
+        frame = read_point_table(path, layer, reading.encoding, decimal)
+        reading.encoding_is_guessed = not suffix.startswith(".xls") and read_leniently(path, reading.encoding)[1]
+        return read_frame(frame, reading)
+    if suffix in PARQUET_SUFFIXES:
+        return read_parquet(path, reading)
+    if suffix in JSON_SUFFIXES:
+        return read_geojson(path, reading)
+    address = _chosen_layer(path, reading.key, layer)
+    if (address.member or path.name).lower().endswith(".shp"):
+        return read_shapefile(path, address.member, address.name, reading)
+    return GdalLayer(address.name, address.layer, reading, reading.encoding).read()
 
 
 class VectorLayer:
-    """A layer in a file or a GeoDataFrame, in its own CRS."""
+    """A layer in a file or a GeoDataFrame, in its own CRS.
+
+    Whatever is made of faces comes as one MultiPolygon Z for each object, and curves come as straight segments.
+    `stated_crs` is the CRS that the project gives the layer. Here it only tells the unit of the coordinates.
+    """
 
     def __init__(
         self,
@@ -97,101 +86,62 @@ class VectorLayer:
         *,
         where: str | None = None,
         skip_unusable: bool = False,
+        stated_crs: CRS | None = None,
+        drawing_unit: str | None = None,
     ) -> None:
-        self.source = f"{key} (data frame)" if isinstance(data, pd.DataFrame) else data.name
-        self.guessed_encoding: str | None = None
-        #: Whether the CRS is only what the format assumes of a file that names none.
-        self.crs_is_assumed = False
-        #: The records of the file that are not among the `count` features, by reason.
-        self.left_out: Counter[str] = Counter()
-        self._id_column = ""
-        self._frame: gpd.GeoDataFrame | None = None
-        if isinstance(data, pd.DataFrame):
-            self._frame = _tidied(data, self.source)
+        is_frame = isinstance(data, pd.DataFrame)
+        self.source = f"{key} (data frame)" if is_frame else data.name + (f" (layer {layer})" if layer else "")
+        reading = LayerReading(self.source, key, CHUNK, encoding, stated_crs, drawing_unit)
+        if is_frame:
+            self._records: RecordStore = read_frame(data, reading)
         else:
-            self.source += f" (layer {layer})" if layer else ""
             require_file(data)
             require_encoding(encoding, data)
-            with reading(str(data)):
-                self._open(data, key, layer, encoding, decimal)
-        if self._frame is not None:
-            self.crs: CRS | None = self._frame.crs
-            self.columns = [name for name in self._frame.columns if name != self._frame.geometry.name]
-            self.count = len(self._frame)
-        if self.crs is not None and self.crs.name.casefold().startswith("undefined"):
-            self.crs = None
+            with guarded(str(data)):
+                self._records = _read_file(data, layer, decimal, reading)
+        self.crs, self.columns = reading.crs, self._records.columns
+        #: Whether the CRS is only what the format assumes of a file that names none.
+        self.crs_is_assumed = reading.crs_is_assumed
+        self.guessed_encoding = LEGACY_ENCODING if reading.encoding_is_guessed else None
+        #: The records of the file that are not among the `count` features, by reason.
+        self.left_out = reading.left_out
+        #: The code and the message of each thing that the user should be told.
+        self.warnings = reading.warnings
+        self._kept = np.ones(len(self._records.ids), bool)
+        if where is not None and where.strip() and self._kept.size:
+            self._select(Condition(where, self.columns, self.source, key, decimal))
+        self._leave_out_unreadable(key, skip_unusable)
+        self.count = int(self._kept.sum())
 
-    def _open(self, path: Path, key: str, layer: str | None, encoding: str | None, decimal: str | None) -> None:
-        suffix, guessed = path.suffix.lower(), False
-        if suffix in TABLE_SUFFIXES:
-            self._frame = read_point_table(path, layer, encoding, decimal)
-            guessed = not suffix.startswith(".xls") and read_leniently(path, encoding)[1]
-        elif suffix in PARQUET_SUFFIXES:
-            self._frame = _tidied(gpd.read_parquet(path), self.source)
-        elif suffix in JSON_SUFFIXES:
-            contents, guessed = json_for_gdal(path, encoding)
-            self.crs_is_assumed = not _JSON_CRS.search(contents)
-            try:
-                self._open_with_gdal(LayerAddress(contents), None)
-            except DataSourceError:
-                check_json(contents, path, None)
-            check_json(contents, path, self.count)
-            self._address = LayerAddress("")  # the frame has it all
-        else:
-            address = _chosen_layer(path, key, layer)
-            if (address.member or path.name).lower().endswith(".shp"):
-                require_parts(path, address.member)
-                if encoding is None:
-                    encoding, guessed = shapefile_encoding(path, address.member)
-            self._open_with_gdal(address, encoding)
-        self.guessed_encoding = LEGACY_ENCODING if guessed else None
+    def _select(self, condition: Condition) -> None:
+        self._kept = np.concatenate([condition.holds(table) for table in self._records.tables(condition.columns)])
+        if not self._kept.any():
+            raise condition.selects_nothing(next(self._records.tables(condition.columns)), self._kept.size)
+        if not self._kept.all():
+            self.left_out["not selected by where"] += int((~self._kept).sum())
 
-    def _open_with_gdal(self, address: LayerAddress, encoding: str | None) -> None:
-        self._address, self._encoding = address, encoding
-        info = pyogrio.read_info(address.name, layer=address.layer, encoding=encoding, force_feature_count=True)
-        try:
-            self.crs = CRS.from_user_input(info["crs"]) if info["crs"] else None
-        except CRSError:
-            raise InputError(f"{self.source}: its CRS is damaged: {info['crs'][:80]}", code="unknown-crs") from None
-        self.columns, self.count = list(info["fields"]), info["features"]
-        # A GeoPackage's key may be the road id, so it counts as a column.
-        if info["fid_column"] and info["fid_column"] not in self.columns:
-            self._id_column = info["fid_column"]
-            self.columns.append(self._id_column)
-        if self.count <= CHUNK or info["driver"] not in _READ_BY_ID:
-            self._frame = _tidied(self._read(), self.source)
-
-    def _read(self, **selection: Any) -> gpd.GeoDataFrame:
-        name, layer, _ = self._address
-        with reading(self.source):
-            frame = pyogrio.read_dataframe(
-                name, layer=layer, encoding=self._encoding, fid_as_index=True, on_invalid="fix", **selection
-            )
-        if self._id_column:
-            frame[self._id_column] = frame.index
-        return frame.rename_axis(None)
-
-    @cached_property
-    def _ids_and_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The id and the bounds of every feature."""
-        if self._frame is not None:
-            return self._frame.index.to_numpy(), shapely.bounds(self._frame.geometry.to_numpy()).reshape(-1, 4)
-        with reading(self.source):
-            ids, bounds = pyogrio.read_bounds(self._address.name, layer=self._address.layer)
-        return ids, bounds.T
+    def _leave_out_unreadable(self, key: str, is_allowed: bool) -> None:
+        ids = self._records.ids[self._kept & self._records.unreadable]
+        if not len(ids):
+            return
+        more = f" and {len(ids) - _MOST_NAMED:,} more" if len(ids) > _MOST_NAMED else ""
+        named = f"{'feature' if len(ids) == 1 else 'features'} {', '.join(map(str, ids[:_MOST_NAMED]))}{more}"
+        fault = f"the geometry of {named} is damaged, or of a kind that cannot be read."
+        if not is_allowed:
+            advice = f"Correct the file, or set {key}.skip_unusable = true to go on without such features."
+            raise InputError(f"{self.source}: {fault} {advice}", code="unreadable-geometry")
+        self.warnings.append(("unreadable-geometry", f"{fault} Such features are skipped."))
+        self.left_out["with a geometry that cannot be read"] += len(ids)
+        self._kept &= ~self._records.unreadable
 
     def feature_bounds(self) -> np.ndarray:
         """Return the bounds of every feature that has any."""
-        bounds = self._ids_and_bounds[1]
-        return bounds[np.isfinite(bounds).all(axis=1)]
+        bounds = self._records.bounds
+        return bounds[self._kept & np.isfinite(bounds).all(axis=1)]
 
     def column(self, name: str) -> pd.Series:
         """Return one column of the whole layer."""
-        if self._frame is not None:
-            return self._frame[name]
-        if name == self._id_column:
-            return pd.Series(self._ids_and_bounds[0])
-        return self._read(columns=[name], read_geometry=False)[name]
+        return pd.concat([table[name] for table in self._records.tables([name])])[self._kept]
 
     def chunks(self, window: Bounds | None = None) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
         """Yield the attributes and geometries of `numbered_chunks`, in the order of the file."""
@@ -202,17 +152,15 @@ class VectorLayer:
 
         They come in the order of the file or, `by_place`, with neighbours together.
         """
-        ids, bounds = self._ids_and_bounds
-        rows = np.arange(len(ids))
+        bounds, wanted, kept = self._records.bounds, self._kept, np.flatnonzero(self._kept)
         if window is not None and np.isfinite(window).all():
-            rows = rows[overlapping(bounds, window) | ~np.isfinite(bounds).all(axis=1)]
+            wanted = wanted & (overlapping(bounds, window) | ~np.isfinite(bounds).all(axis=1))
+        rows = np.flatnonzero(wanted)
         if by_place and rows.size > NEIGHBOURS:
             rows = rows[_in_strips(bounds[rows])]
-        for start in range(0, rows.size, CHUNK):
-            part = rows[start : start + CHUNK]
-            frame = self._read(fids=ids[part]) if self._frame is None else self._frame.iloc[part]
-            table = pd.DataFrame(frame.drop(columns=frame.geometry.name))
-            yield FeatureChunk(table, frame.geometry.to_numpy().astype(object), part)
+        parts = [rows[start : start + CHUNK] for start in range(0, rows.size, CHUNK)]
+        for part, (table, geometries) in zip(parts, self._records.take(parts), strict=True):
+            yield FeatureChunk(table, geometries, np.searchsorted(kept, part))
 
 
 def _in_strips(bounds: np.ndarray) -> np.ndarray:
