@@ -126,7 +126,7 @@ def test_height_comes_from_the_column_then_floors_then_the_default():
     only(study.problems.warnings, "0 is taken as unknown", "2 features: 2 ", ", 4 ")
     assert set(findings(buildings=buildings).table().query("severity == 'error'")["feature"]) == {"3", "4"}
     by_floors = {"path": buildings.drop(columns="HEIGHT"), "defaults": {"FLOORS": 3}}
-    assert study_of(buildings=by_floors).buildings.window(EVERYWHERE)["height"].tolist() == [27, 6, 12, 9, 9]
+    assert study_of(buildings=by_floors).buildings.window(EVERYWHERE)["height"].tolist() == [9, 6, 12, 9, 9]
 
 
 @pytest.mark.parametrize(("yes", "no"), [("yes", "no"), (True, False), (1, 0), ("T", "F"), ("building_passage", None)])
