@@ -1,5 +1,6 @@
 """Square-celled rasters, and writing them window by window as cloud-optimised GeoTIFF."""
 
+import errno
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 from pyproj import CRS
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
@@ -105,10 +108,31 @@ class GeoTiff:
 
     def __init__(self, dataset: rasterio.io.DatasetWriter) -> None:
         self._dataset = dataset
+        self._known_cells: list[tuple[Window, int]] = []
 
     def write(self, cells: Cells, values: np.ndarray) -> None:
-        """Write one rectangle."""
-        self._dataset.write(values, 1, window=Window(cells.columns.start, cells.rows.start, *cells.shape[::-1]))
+        """Write one rectangle, which overlaps no other."""
+        window = Window(cells.columns.start, cells.rows.start, *cells.shape[::-1])
+        with _writing(Path(self._dataset.name)):
+            self._dataset.write(values, 1, window=window)
+        self._known_cells.append((window, int(np.count_nonzero(~np.isnan(values)))))
+
+    def verify(self, path: Path) -> None:
+        """Raise OSError unless a file holds all that was written. GDAL does not report every write that fails."""
+        with rasterio.open(path) as raster:
+            for window, count in self._known_cells:
+                if np.count_nonzero(~np.isnan(raster.read(1, window=window))) != count:
+                    raise OSError(errno.EIO, f"writing {path.name} failed (some cells were lost)")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Turn GDAL's errors into OSError."""
+    try:
+        yield
+    except (RasterioError, CPLE_BaseError, SystemError) as error:  # the last is for a failure without a message
+        name = path.name.removesuffix(".part")
+        raise OSError(errno.EIO, f"writing {name} failed ({error.__cause__ or error})") from error
 
 
 @contextmanager
@@ -118,12 +142,14 @@ def geotiff(path: Path, cells: Cells, crs: CRS, description: str, unit: str) -> 
     layout = {"width": cells.shape[1], "height": cells.shape[0], "transform": cells.transform, "crs": crs.to_wkt()}
     with rasterio.Env(GDAL_CACHEMAX=128):
         options = {"tiled": True, "sparse_ok": True, "bigtiff": "if_safer"}
-        with rasterio.open(
-            draft, "w", "GTiff", count=1, dtype="float32", nodata=np.nan, **layout, **options
-        ) as dataset:
+        with _writing(path):
+            dataset = rasterio.open(draft, "w", "GTiff", count=1, dtype="float32", nodata=np.nan, **layout, **options)
+        with dataset:
             dataset.descriptions, dataset.units = [description], [unit]
-            yield GeoTiff(dataset)
+            yield (file := GeoTiff(dataset))
         options = {"compress": "deflate", "predictor": "yes", "sparse_ok": True, "bigtiff": "if_safer"}
         block = next((side for side in (128, 256) if side >= max(cells.shape)), 512)  # padding takes time too
-        rasterio.shutil.copy(draft, path, driver="COG", resampling="nearest", blocksize=block, **options)
+        with _writing(path):
+            rasterio.shutil.copy(draft, path, driver="COG", resampling="nearest", blocksize=block, **options)
+            file.verify(path)
     draft.unlink()

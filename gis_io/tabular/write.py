@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 #: Where a spreadsheet could start a formula. In much of Europe it cuts lines at semicolons, and ignores our quotes.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+#: The characters that XML, and so a workbook, cannot hold.
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_ROWS = 1_048_575  # of a sheet, below its heading
 
 
@@ -28,7 +29,7 @@ def _defused(value: object) -> object:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write UTF-8 with a byte-order mark, which is how Excel recognises it."""
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
+    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_defused, table.columns))
         writer.writerows(map(_defused, row) for row in _rows(table))
@@ -37,7 +38,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def _cell(sheet: Any, value: object) -> object:
     if not isinstance(value, str):
         return value
-    text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+    text = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
     text.data_type = "s"
     return text
 

@@ -4,7 +4,9 @@ pyogrio does the writing. Reading goes straight to SQLite, because pyogrio opens
 report makes dozens of small ones. benchmarks/geopackage.py measures the difference.
 """
 
+import errno
 import sqlite3
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -13,15 +15,22 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 import shapely
+from pyogrio._err import CPLE_BaseError
+from pyogrio.errors import DataLayerError, DataSourceError
 from pyogrio.util import vsi_path
 from pyproj import CRS
 
 from gis_io.errors import InputError
+from gis_io.vector.column_types import storable
 
+#: SQLite's limit for a table, with the key and the geometry.
+MOST_COLUMNS = 2000
 #: The bytes before a geometry's WKB, by the kind of envelope that its header has.
 _HEADER_BYTES = (8, 40, 56, 56, 72)
+_NULLABLE_TYPES = {"INTEGER": "Int64", "MEDIUMINT": "Int32", "SMALLINT": "Int16", "BOOLEAN": "boolean"}
 
 
 def as_text(values: list[str] | np.ndarray) -> pd.Series:
@@ -37,12 +46,16 @@ def as_ids(values: np.ndarray) -> pd.Series:
 
 def free_names(names: Iterable[str], taken: Collection[str]) -> list[str]:
     """Return column names that clash neither with each other nor with those taken, in any letter case."""
-    used, result = {"fid", "geom", "geometry", *(name.casefold() for name in taken)}, []
-    for name in names:
-        while name.casefold() in used:
-            name += "_input"
+    used, result = {"fid", "geom", "geometry", *(name.casefold() for name in taken)}, list(names)
+    clashing = []
+    for position, name in enumerate(result):  # a name that is free keeps itself, wherever it stands
+        if name.casefold() in used or not name:
+            clashing.append(position)
         used.add(name.casefold())
-        result.append(name)
+    for position in clashing:
+        while result[position].casefold() in used:
+            result[position] += "_input"
+        used.add(result[position].casefold())
     return result
 
 
@@ -51,21 +64,36 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def _last_key(path: Path, layer: str) -> int:
+    """Return the key of a layer's last row, or 0 if it has none. Raises sqlite3.Error if there is no such layer."""
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute(f"SELECT max(_rowid_) FROM {quoted(layer)}").fetchone()[0] or 0
+
+
 @contextmanager
-def _without_flushing() -> Iterator[None]:
-    """Stop GDAL from waiting for the disk after each step. The file is new, and only counts once it is complete."""
+def _writing(path: Path, layer: str, rows: int, *, append: bool = False) -> Iterator[None]:
+    """Raise OSError unless the block adds so many rows to a layer. GDAL does not report every write that fails."""
+    # GDAL need not wait for the disk after each step. The file is new, and only counts once it is complete.
     options = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
     before = {name: pyogrio.get_gdal_config_option(name) for name in options}
     pyogrio.set_gdal_config_options(options)
     try:
-        yield
+        expected = rows + (_last_key(path, layer) if append else 0)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=RuntimeWarning, module="pyogrio")  # they precede the error
+            yield
+        if _last_key(path, layer) < expected:
+            raise sqlite3.DataError("some rows were lost")
+    except (DataSourceError, DataLayerError, CPLE_BaseError, sqlite3.Error) as error:
+        reason = str(error).rpartition("failed: ")[2][:200]
+        raise OSError(errno.EIO, f"writing the layer {layer} failed ({reason})") from error
     finally:
         pyogrio.set_gdal_config_options(before)
 
 
 def write_layer(path: Path, layer: str, table: pd.DataFrame, **options: Any) -> None:
     """Write a layer or a plain table, with the options of pyogrio. By default it replaces any of the same name."""
-    with _without_flushing():
+    with _writing(path, layer, len(table), append=options.get("append", False)):
         pyogrio.write_dataframe(table, path, layer=layer, driver="GPKG", **options)
 
 
@@ -99,6 +127,26 @@ class GeoPackage:
         )
         self.layers.add(layer)
 
+    def add_unchanged(self, layer: str, table: pd.DataFrame, geometries: np.ndarray, kind: str) -> None:
+        """Add a whole layer whose columns may be of any type. `column_types` says what becomes of each."""
+        columns = [storable(name, column) for name, column in table.items()]
+        columns.append((pa.field(self._geometry, pa.binary()), pa.array(shapely.to_wkb(geometries), pa.binary())))
+        fields, arrays = zip(*columns, strict=True)
+        code = self._crs.to_epsg()
+        with _writing(self.path, layer, len(table)):
+            pyogrio.write_arrow(
+                pa.Table.from_arrays(arrays, schema=pa.schema(fields)),
+                self.path,
+                layer=layer,
+                driver="GPKG",
+                geometry_name=self._geometry,
+                geometry_type=kind,
+                crs=f"EPSG:{code}" if code else self._crs.to_wkt("WKT1_GDAL"),
+                dataset_options=None if self.layers else {"VERSION": self._version},
+                layer_options={"FID": self._key, "GEOMETRY_NAME": self._geometry},
+            )
+        self.layers.add(layer)
+
     def declare_table(self, name: str, sql_types: Mapping[str, str]) -> None:
         """Add an empty plain table whose columns have given types, to a file that already has a layer.
 
@@ -106,7 +154,7 @@ class GeoPackage:
         """
         columns = {self._key: "INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL", **sql_types}
         fields = ", ".join(f"{quoted(column)} {sql_type}" for column, sql_type in columns.items())
-        with closing(sqlite3.connect(self.path)) as connection, connection:
+        with _writing(self.path, name, 0), closing(sqlite3.connect(self.path)) as connection, connection:
             connection.execute(f"CREATE TABLE {quoted(name)} ({fields})")
             connection.execute(
                 "INSERT INTO gpkg_contents (table_name, data_type, identifier) VALUES (?, 'attributes', ?)",
@@ -132,6 +180,14 @@ class Contents:
     def columns(self, layer: str) -> list[str]:
         """Return the names of a layer's columns, or none if there is no such layer."""
         return [row[1] for row in self.query(f"PRAGMA table_info({quoted(layer)})")]
+
+    def whole_numbers(self, layer: str, column: str) -> pd.api.extensions.ExtensionArray | None:
+        """Return a column of integers or booleans exactly, with its nulls, or None if it is of another type."""
+        types = {row[1]: row[2] for row in self.query(f"PRAGMA table_info({quoted(layer)})")}
+        if not (dtype := _NULLABLE_TYPES.get(types.get(column, ""))):
+            return None
+        rows = self.query(f"SELECT {quoted(column)} FROM {quoted(layer)} ORDER BY fid")
+        return pd.array([value for (value,) in rows], "Int64").astype(dtype)
 
     def count(self, layer: str, where: str = "1") -> int:
         """Return the number of rows that meet an SQL condition, which is 0 if there is no such layer."""

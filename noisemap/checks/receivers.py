@@ -9,8 +9,7 @@ from noisemap.checks.terrain import TerrainCoverage
 from noisemap.inputs.load import SOURCE_READERS
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import FACADE, GRID, POINT, Block, BlockGrid
-
-_SAMPLED_BLOCKS = 8
+from noisemap.receivers.grid_count import grid_count
 
 
 class ReceiverCounts(NamedTuple):
@@ -23,23 +22,30 @@ class ReceiverCounts(NamedTuple):
     by_block: list[int]
 
 
-def _too_many(count: str, limit: int) -> InputError:
+def _too_many(count: int, blocks: BlockGrid) -> InputError:
+    project = blocks.study.project
+    remedies = ["raise limits.max_receivers"]
+    if blocks.cells:
+        remedies.append("raise receivers.grid_step")
+    if blocks.cells or (project.buildings and project.receivers.facades):
+        remedies.append("set a smaller receivers.area")
     return InputError(
-        f"receivers: there are {count}, more than limits.max_receivers = {limit:,}. Raise receivers.grid_step or "
-        "the limit, or set a smaller receivers.area.",
+        f"receivers: there are at least {count:,}, more than limits.max_receivers = {project.limits.max_receivers:,}. "
+        f"{', or '.join(remedies).capitalize()}.",
         code="limit-exceeded",
     )
 
 
 def _refuse_oversized_grid(blocks: BlockGrid, limit: int) -> None:
-    """Judge by a few blocks whether a grid is clearly over the limit, since counting it all would take minutes."""
-    if blocks.cells is None or blocks.cells.size <= limit or len(blocks.keys) <= _SAMPLED_BLOCKS:
+    """Count a large grid without making its receivers, since that would take minutes."""
+    if blocks.cells is None or blocks.cells.size <= limit // 2:
         return
-    sample = np.random.default_rng(0).choice(blocks.keys, _SAMPLED_BLOCKS, replace=False)
-    totals = np.array([blocks.block(key).to_solve.size for key in sample]) * len(blocks.keys)
-    if totals.mean() - 2 * totals.std() / np.sqrt(_SAMPLED_BLOCKS) > 1.1 * limit:
-        rounded = float(f"{totals.mean():.2g}")
-        raise _too_many(f"about {rounded:,.0f}", limit)
+    count = 0
+    for key in blocks.keys:
+        block = blocks.block(key, with_grid=False)
+        count += block.to_solve.size + (grid_count(blocks.study, block.cells) if block.cells else 0)
+        if count > limit:
+            raise _too_many(count, blocks)
 
 
 def _check_points(study: Study, block: Block) -> None:
@@ -68,7 +74,18 @@ def _check_people_outside(blocks: BlockGrid) -> None:
         study.problems.add("warning", "people-outside-area", study.buildings_source, message)
 
 
-def check_receivers(blocks: BlockGrid) -> ReceiverCounts:
+def _advice_for_receivers(study: Study) -> str:
+    settings = study.project.receivers
+    if settings.grid_step > 0:
+        return "Lower receivers.grid_step, or set a receivers.area within propagation.max_distance of the sources."
+    if not settings.facades:
+        facades = "set receivers.facades = true" + " and give buildings" * (study.project.buildings is None)
+    else:
+        facades = "give buildings" + " within receivers.area" * (study.area is not None)
+    return f"Set receivers.grid_step or receivers.path, or {facades}."
+
+
+def check_receivers(blocks: BlockGrid, *, needs_receivers: bool = True) -> ReceiverCounts:
     """Go through the blocks, count the receivers, and check them against the other layers."""
     study, limit = blocks.study, blocks.study.project.limits.max_receivers
     _refuse_oversized_grid(blocks, limit)
@@ -78,12 +95,12 @@ def check_receivers(blocks: BlockGrid) -> ReceiverCounts:
         by_block.append(block.to_solve.size)
         wanted += len(block.points)
         if kinds.sum() > limit:
-            raise _too_many(f"over {kinds.sum():,}", limit)
+            raise _too_many(int(kinds.sum()), blocks)
         coverage.add(block)
         _check_points(study, block)
     coverage.report()
     _check_people_outside(blocks)
-    if not wanted and not study.problems.errors:
-        message = "there are no receivers. Set receivers.grid_step or receivers.path, or give buildings."
+    if needs_receivers and not wanted and not study.problems.errors:
+        message = f"there are no receivers. {_advice_for_receivers(study)}"
         study.problems.add("error", "no-receivers", "", message)
     return ReceiverCounts(int(kinds[GRID]), int(kinds[POINT]), int(kinds[FACADE]), int(kinds.sum()), by_block)

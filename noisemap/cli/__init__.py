@@ -3,7 +3,11 @@
 All the commands load for `--help`, so they import heavy modules only when they are called.
 """
 
+import logging
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -51,6 +55,17 @@ for _command in (
 app.command(hidden=True)(data.describe)
 
 
+@contextmanager
+def _without_library_warnings() -> Iterator[None]:
+    """Hide what libraries say to programmers, unless PYTHONWARNINGS asks for it. Our own warnings are problems."""
+    with warnings.catch_warnings():
+        if not sys.warnoptions:
+            warnings.simplefilter("ignore")
+            for library in ("matplotlib", "PIL", "distributed", "pyproj"):
+                logging.getLogger(library).setLevel(logging.ERROR)
+        yield
+
+
 def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
@@ -58,7 +73,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows console may lack a letter of a name
     options: dict[str, bool] = {}
     try:
-        app(prog_name="noisemap", obj=options)
+        with _without_library_warnings():
+            app(prog_name="noisemap", obj=options)
     except InputError as error:
         if options.get("json_problems"):
             print_json({"event": "problems", "problems": [problem.details() for problem in error.problems]})

@@ -42,6 +42,8 @@ def explain(
     found = noisemap.explain(
         project, at, out, receiver=receiver, height=height, facade=facade, overrides=overrides(set_)
     )
+    for warning in found.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
     if as_json:
         facts = {name: getattr(found, name) for name in ("x", "y", "height", "terms")}
         levels = {name: None if math.isnan(level) else level for name, level in found.levels.items()}
@@ -123,11 +125,17 @@ def cut(
     set_: Set = None,
 ) -> None:
     """Cut the vertical section between two points, for `noisemap section`."""
-    from gis_io.output_folder import whole_file
+    from gis_io.output_folder import require_not_input, whole_file
     from noisemap.cli.section_table import run_sections
     from noisemap.config.loading import default_output
+    from noisemap.outputs.input_files import input_files
     from noisemap.workflows.cut_section import DOWNWIND, cut_section
+    from noisemap.workflows.describe import load_scene
 
+    path = out or default_output(project) / "section.json"
+    if path.suffix.lower() != ".json":
+        raise typer.BadParameter("the file's name must end in .json.", param_hint="--out")
+    require_not_input(path, input_files(load_scene(project, overrides(set_))))
     solvers = solver or (["harmonoise"] if as_json or plot else [])
     found = cut_section(
         project,
@@ -143,9 +151,6 @@ def cut(
         print(f"Warning: {warning}", file=sys.stderr)
     section = found.section | (DOWNWIND if downwind else {})
     section |= {"max_frequency": max_frequency} if max_frequency else {}
-    path = out or default_output(project) / "section.json"
-    if path.suffix.lower() != ".json":
-        raise typer.BadParameter("the file's name must end in .json.", param_hint="--out")
     with whole_file(path) as temporary:
         lines = ",\n  ".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in section.items())
         temporary.write_text(f"[{{{lines}}}]\n", encoding="utf-8")

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,6 +49,13 @@ def run(
     finish(progress, result.folder)
 
 
+def _records_line(counts: dict[str, Any]) -> str:
+    """Return what became of the records of one input, as a sentence or two."""
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in counts["left_out"].items())
+    used = f"{counts['used']:,} of {counts['total']:,} {'record' if counts['total'] == 1 else 'records'} used"
+    return f"Read {counts['file']}: {used}." + (f" Left out: {reasons}." if reasons else "")
+
+
 def check(
     project: ProjectFile,
     out: Out = None,
@@ -59,12 +66,14 @@ def check(
     """List every problem, the number of receivers and the time to expect."""
     found = noisemap.check(project, out, overrides=overrides(set_), workers=workers)
     if as_json:
-        names = ("errors", "warnings", "receivers", "expected_seconds", "details")
+        names = ("errors", "warnings", "receivers", "expected_seconds", "details", "records")
         print_json(
             {name: getattr(found, name) for name in names}
             | {"problems_file": found.problems_file and str(found.problems_file)}
         )
     else:
+        for counts in found.records if found.ok else ():
+            print(_records_line(counts))
         for warning in found.warnings:
             print(f"Warning: {warning}")
         if found.problems_file:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from gis_io.errors import InputError
-from noisemap.cli.terminal import print_json, progress_bar
+from noisemap.cli.terminal import print_json, print_warnings, progress_bar
 from noisemap.progress import Listener
 
 
@@ -31,7 +31,7 @@ Set = Annotated[
 Workers = Annotated[int | None, typer.Option(min=1, help="Threads to use; by default one per core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Compute on this dask.distributed cluster.")]
 ProgressOption = Annotated[
-    ProgressStyle, typer.Option("--progress", help="A bar, lines of JSON on standard output, or nothing.")
+    ProgressStyle, typer.Option("--progress", help="A bar, lines of JSON on standard output, or only warnings.")
 ]
 
 
@@ -43,14 +43,14 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 @contextmanager
-def listening(show: ProgressStyle) -> Iterator[Listener | None]:
+def listening(show: ProgressStyle) -> Iterator[Listener]:
     """Yield the listener that shows a job's events. With JSON, bad input is an event too."""
     if show == ProgressStyle.bar:
         with progress_bar() as listener:
             yield listener
         return
     try:
-        yield print_json if show == ProgressStyle.json else None
+        yield print_json if show == ProgressStyle.json else print_warnings
     except InputError as error:
         if show == ProgressStyle.json:
             print_json({"event": "error", "message": str(error)})

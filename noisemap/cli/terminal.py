@@ -14,6 +14,13 @@ def print_json(event: dict[str, Any]) -> None:
     print(json.dumps(event), flush=True)
 
 
+def print_warnings(event: dict[str, Any]) -> None:
+    """Print an event on standard error if it is a warning."""
+    if event["event"] == "warning":
+        run = f"{event['name']}: " if "name" in event else ""
+        print(f"Warning: {run}{event['message']}", file=sys.stderr)
+
+
 @contextmanager
 def progress_bar() -> Iterator[Listener]:
     """Show events on standard error. Where that is not a terminal, a line for every tenth stands for the bar."""

@@ -21,6 +21,12 @@ QUANTITIES = ("people", "dwellings", "area_km2", "schools", "hospitals", "people
 NO_DISTRICT = "(no district)"
 
 
+def table_names(*, by_district: bool) -> list[str]:
+    """Return the names of the tables that a run makes."""
+    further = ["exposure_by_district", "exposure_by_district_and_source", "health_by_district"]
+    return ["exposure", "exposure_by_source", "health", *(further if by_district else [])]
+
+
 class ExposureCounts:
     """The running counts of a map. An argument `source` is a position in `source_totals`."""
 

@@ -31,7 +31,8 @@ def unused_name(name: str, taken: Collection[str], joint: str = " ") -> str:
 def _slug(name: str, taken: list[SourceTotal]) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:40] or "group"
-    return unused_name(slug, [total.slug for total in taken], "_")
+    # A comparison writes lden_difference.tif, and in a batch it shares the folder of a run.
+    return unused_name(slug, {"difference", *(total.slug for total in taken)}, "_")
 
 
 def source_totals_of(groups: list[SourceGroup]) -> list[SourceTotal]:

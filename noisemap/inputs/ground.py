@@ -14,6 +14,9 @@ from noisemap.inputs.study import GroundKind, Study
 
 GROUND_COLUMNS = ["G", "SIGMA", "MATERIAL"]
 
+#: The smaller of two zones wins. Where their areas agree to within about this share, the harder one does.
+_HARDER_WINS = 1e-9
+
 
 def _named(material: Material) -> GroundKind:
     """Give a material the G of the Delany-Bazley ground that is as soft at 500 Hz."""
@@ -59,5 +62,6 @@ def read_ground(opened: OpenLayer, reader: Reader, study: Study) -> None:
         zones = study.zones.new(len(fields))
         zones["ground"] = list(map(number_of, g, sigma, _material_names(fields)))
         zones["polygon"], zones["bounds"] = shapely.force_2d(geometries), shapely.bounds(geometries)
-        zones["rank"] = shapely.area(geometries)
+        factors = np.array([kind.g for kind in study.grounds.items])[zones["ground"]]
+        zones["rank"] = shapely.area(geometries) * (1 + _HARDER_WINS * factors)
         study.zones.add(zones)

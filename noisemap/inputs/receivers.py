@@ -30,12 +30,16 @@ def read_points(opened: OpenLayer[Receivers], reader: Reader, study: Study) -> N
         study.points = PointReceivers(schema.source, pd.DataFrame(), np.empty(0, complex), np.empty(0))
         return
     tables, places, tops = zip(*parts, strict=True)
-    study.points = PointReceivers(
-        schema.source,
-        pd.concat(tables),
-        np.concatenate(places),
-        np.nan_to_num(np.concatenate(tops), nan=opened.settings.height),
-    )
+    table, height = pd.concat(tables), np.nan_to_num(np.concatenate(tops), nan=opened.settings.height)
+    if (column := schema.names.get("HEIGHT", "")).casefold() == "height" and _repeats(table[column], height):
+        table = table.drop(columns=column)
+    study.points = PointReceivers(schema.source, table, np.concatenate(places), height)
+
+
+def _repeats(column: pd.Series, heights: np.ndarray) -> bool:
+    """Return whether a column holds nothing that the results' own column `height` does not."""
+    numbers = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    return bool(((numbers == heights) | column.isna().to_numpy()).all())
 
 
 def _points(
@@ -65,4 +69,7 @@ def read_districts(opened: OpenLayer, reader: Reader, study: Study) -> None:
         fields.report("error", "empty-value", fields.text("NAME") == "", "the district needs a name.", "NAME")
         polygons.append(shapely.force_2d(geometries))
         numbers.append(names.numbers(fields.text("NAME")))
-    study.districts = Districts(np.concatenate(polygons), np.concatenate(numbers), names.items)
+    shapes, number = np.concatenate(polygons), np.concatenate(numbers)
+    # Of two districts with the same area the later takes what they share, which is to be the first in the alphabet.
+    order = np.argsort(np.array(names.items, str)[number], kind="stable")[::-1]
+    study.districts = Districts(shapes[order], number[order], names.items)

@@ -2,6 +2,9 @@
 
 import math
 import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +31,14 @@ from noisemap.weather.climate import Climate
 
 _MOST_PIXELS = 1400
 _MOST_FEATURES = 60_000  # beyond this they would be smaller than a pixel
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """Let Matplotlib draw a box for a letter that its font lacks, without a warning for each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
 
 
 def draw_footprints(axes: Axes, footprints: np.ndarray, **style: object) -> None:
@@ -161,7 +172,8 @@ def _write_picture(folder: Path, subtitle: str, band_edges: str, small_print: st
     figure.text(0.7 / page[0], 1 - 0.4 / page[1], subtitle, size=11, parse_math=False)
     figure.text(0.7 / page[0], 0.08 / page[1], "\n".join(lines), size=7, va="bottom", parse_math=False)
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    with any_script():
+        canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image.save(folder / "map.png", compress_level=2, dpi=(figure.dpi,) * 2)
 

@@ -1,26 +1,20 @@
 """run.json: what was computed, from what, and with which doubts."""
 
-import hashlib
 import json
 import platform
-from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-from pydantic import BaseModel
-
 from engine.method import method_named
 from gis_io.errors import InputError
+from gis_io.output_folder import recover
 from noisemap.version import __version__
 
 #: The version of the result files. It rises only with a migration that opens every earlier one.
 FORMAT = 1
 
 _LIBRARIES = ("numba", "numpy", "scipy", "shapely", "pyproj", "pyogrio", "rasterio", "geopandas")
-#: A larger file is known by its size and this much of its start, middle and end.
-_MOST_HASHED, _SAMPLE = 2**30, 2**24
 
 #: What `noisemap audit` adds to a run, with the layers `audit` and `audit_paths`.
 AUDIT_FILE = "audit.gpkg"
@@ -50,52 +44,22 @@ def versions() -> dict[str, str]:
     }
 
 
-def _hash_file(path: Path) -> str:
-    with path.open("rb") as file:
-        if (size := path.stat().st_size) <= _MOST_HASHED:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-        digest = hashlib.sha256(str(size).encode())
-        for offset in (0, size // 2, size - _SAMPLE):
-            file.seek(offset)
-            digest.update(file.read(_SAMPLE))
-        return f"sampled:{digest.hexdigest()}"
-
-
-def _inputs(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    if isinstance(value, Path | pd.DataFrame):
-        yield key.removesuffix(".path"), value
-    elif isinstance(value, BaseModel | list):
-        for name, inner in value if isinstance(value, BaseModel) else enumerate(value):
-            yield from _inputs(inner, f"{key}.{name}".lstrip("."))
-
-
-def input_paths(project: BaseModel) -> list[Path]:
-    """Return the files and folders that a project names."""
-    return [data for _, data in _inputs(project) if isinstance(data, Path)]
-
-
-def input_hashes(project: BaseModel) -> list[dict[str, str]]:
-    """Return the SHA-256 of every input, a shapefile's parts and a folder's tiles included."""
-    hashes = []
-    for key, data in _inputs(project):
-        if isinstance(data, pd.DataFrame):
-            table = data.to_wkb() if hasattr(data, "to_wkb") else data
-            rows = pd.util.hash_pandas_object(pd.DataFrame(table).astype(object).map(repr)).to_numpy()
-            hashes.append({"key": key, "path": "<data frame>", "sha256": hashlib.sha256(rows.tobytes()).hexdigest()})
-            continue
-        endings = (".shx", ".dbf", ".prj", ".cpg") if data.suffix.lower() in (".shp", ".asc") else ()
-        files = sorted(data.iterdir()) if data.is_dir() else [data, *map(data.with_suffix, endings)]
-        hashes += [{"key": key, "path": str(path), "sha256": _hash_file(path)} for path in files if path.is_file()]
-    return hashes
-
-
 def write_record(folder: Path, record: dict[str, Any]) -> None:
     """Write run.json."""
-    (folder / "run.json").write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+    # A file's name need not be valid Unicode, and JSON has the same escapes for that as Python.
+    (folder / "run.json").write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def holds_results(folder: Path) -> bool:
+    """Return whether a folder holds a finished run."""
+    recover(folder)
+    return (folder / "run.json").is_file()
 
 
 def read_record(folder: Path) -> dict[str, Any]:
     """Return the run.json of a results folder."""
+    recover(folder)
     path = folder / "run.json"
     try:
         record = json.loads(path.read_text(encoding="utf-8-sig"))

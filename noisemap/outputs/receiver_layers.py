@@ -9,7 +9,7 @@ from gis_io.geometry import as_points
 from gis_io.vector.geopackage import as_ids, as_text, free_names
 from noisemap.exposure.assignment import QUIET_DB, extreme, rules_of
 from noisemap.indicators import INDICATORS, LDEN
-from noisemap.inputs.study import RULES, USES
+from noisemap.inputs.study import RULES, USES, PointReceivers
 from noisemap.outputs.base import Output, OutputContext
 from noisemap.outputs.metadata import level_column
 from noisemap.propagation.block_result import BlockResult
@@ -24,6 +24,12 @@ def _quietest_lden(block: Block, levels_db: np.ndarray) -> np.ndarray:
     rows = (block.points["kind"] == QUIET) & ~block.points["indoors"]
     lden = np.nan_to_num(levels_db[rows, :, LDEN], nan=-1e9)  # a facade that no source reaches is quiet
     return extreme(np.fmin, lden, block.points["owner"][rows], len(block.buildings))
+
+
+def carried_columns(points: PointReceivers | None, ours: list[str]) -> pd.DataFrame:
+    """Return the columns of the user's receivers, under names that clash with none of ours."""
+    table = pd.DataFrame() if points is None else points.table.reset_index(drop=True)
+    return table.set_axis(free_names(table.columns, ours), axis=1)
 
 
 class ReceiverLayers(Output):
@@ -49,12 +55,12 @@ class ReceiverLayers(Output):
     def finish(self, climate: Climate) -> dict[str, Any]:
         """Write the user's receivers with their own columns. A run without buildings gets those layers empty."""
         study, package = self.context.study, self.context.package
-        points, values = study.points, self._level_columns(self._point_levels) | self._point_extras
-        table = pd.DataFrame() if points is None else points.table.reset_index(drop=True)
-        table = table.drop(columns=[name for name in table if name.casefold() == "height"])
-        table.columns = pd.Index(free_names(table.columns, ["height", *values]))
-        table = table.assign(height=points.heights if points else np.empty(0), **values)
-        package.append("receivers", table, as_points(points.places if points else np.empty(0, complex)), "Point")
+        points = study.points
+        values = {"height": points.heights if points else np.empty(0)}
+        values |= self._level_columns(self._point_levels) | self._point_extras
+        table = pd.concat([carried_columns(points, list(values)), pd.DataFrame(values)], axis=1)
+        places = points.places if points else np.empty(0, complex)
+        package.add_unchanged("receivers", table, as_points(places), "Point")
         if "buildings" not in package.layers:
             block = Block((0, 0, 0, 0), None, np.zeros(0, study.buildings.record_type), np.zeros(0, RECEIVER_POINT))
             empty = BlockResult(block, np.empty(0), dict.fromkeys(self._point_extras, np.empty(0)))

@@ -1,7 +1,8 @@
 """The key of a saved tile: a hash of all that can reach its receivers, so that it is used only while it is right.
 
 Features are hashed one by one, and the hashes are added. A sum does not depend on the order of the features, and
-running sums over the cells of the index give it for any area at once.
+running sums over the cells of the index give it for any area at once. Line sources are the exception: they
+are sampled in their order, so the key holds that order too.
 """
 
 import hashlib
@@ -12,7 +13,8 @@ from engine.integration.receivers import SamplingSettings
 from engine.method import Acoustics
 from engine.pathfinder.scene import ElevationRaster, ReceiverArrays, Scene, SourceArrays, SpatialIndex
 from engine.pathfinder.spatial_index import CELL_M
-from gis_io.crs import Bounds
+from gis_io.crs import Bounds, overlapping, padded
+from gis_io.geometry import segment_bounds
 from noisemap.propagation.cache import code_version
 
 _PATCH = 8  # terrain nodes a side that share one hash
@@ -93,6 +95,8 @@ class TileHasher:
             (terrain.faces, hash_rows(terrain.triangles["corners"], terrain.triangles["z"])),
         ]
         powers = hash_rows(self.segment_hashes, segments["power"])
+        lines = segments["a"] != segments["b"]
+        self._line_hashes, self._line_bounds = powers[lines], segment_bounds(segments["a"][lines], segments["b"][lines])
         self._before_cell = np.array(
             [_running_sum(indexed), _running_sum([(sources.lines, powers), (sources.points, powers)])]
         )
@@ -118,6 +122,13 @@ class TileHasher:
         )
         return np.diff(self._before_cell[:, cells.astype(int)], axis=1)
 
+    def _line_order(self, bounds: Bounds, reach: float) -> np.ndarray:
+        """Return the hashes of the line segments within reach of some bounds, in their order."""
+        rows = np.flatnonzero(overlapping(self._line_bounds, padded(bounds, reach)))
+        near = self._line_bounds[rows]
+        gap = np.maximum(near[:, :2] - bounds[2:], bounds[:2] - near[:, 2:]).clip(0)
+        return self._line_hashes[rows[np.hypot(*gap.T) <= reach]]
+
     def _terrain_within(self, bounds: Bounds, reach: float) -> np.ndarray:
         raster = self._scene.terrain.raster
         u = np.sort((np.array([bounds[0] - reach, bounds[2] + reach]) - raster.x0) / raster.dx)
@@ -142,5 +153,5 @@ class TileHasher:
         for part in (own, geometry, self._terrain_within(bounds, reach)):
             digest.update(part.tobytes())
         attenuation = digest.hexdigest()[:32]
-        digest.update(power.tobytes())
+        digest.update(power.tobytes() + self._line_order(bounds, reach).tobytes())
         return digest.hexdigest()[:32], attenuation

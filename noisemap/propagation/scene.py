@@ -106,11 +106,22 @@ def _group_obstacles(edges: np.ndarray, buildings: np.ndarray) -> np.ndarray:
 
 
 def _zones(study: Study, bounds: Bounds) -> np.ndarray:
-    """Return the ground zones, less those that lie on nothing but their own kind of ground."""
+    """Return the ground zones, less those that lie on nothing but their own kind of ground.
+
+    Of zones with the same rank the path finder takes the last, so they are sorted by their ground.
+    """
     zones = study.zones.window(bounds)
     needed = zones["ground"] != study.default_ground
     needed[shapely.STRtree(zones["polygon"]).query(zones["polygon"][needed], "intersects")[1]] = True
-    return zones[needed]
+    zones, kinds = zones[needed], study.grounds.items
+    numbers, of_zone = np.unique(zones["ground"], return_inverse=True)
+    names = np.array([f"{kinds[number].material!r} {kinds[number].g!r}" for number in numbers], str)
+    return zones[np.argsort(names[of_zone], kind="stable")]
+
+
+def _sorted_by(records: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """Return records in an order that their values decide. Where features coincide, the path finder goes by order."""
+    return records[np.lexsort(columns[::-1])]
 
 
 def _window(study: Study, bounds: Bounds) -> Window:
@@ -118,6 +129,8 @@ def _window(study: Study, bounds: Bounds) -> Window:
     grid, segments = grid_over(bounds), study.segments.window(bounds)
     buildings, barriers, zones = study.buildings.window(bounds), study.barriers.window(bounds), _zones(study, bounds)
     buildings = buildings[~shapely.is_missing(buildings["solid"])]
+    buildings = _sorted_by(buildings, *buildings["bounds"].T, buildings["roof"], buildings["place"])
+    barriers = _sorted_by(barriers, *(barriers[name] for name in ("a", "b", "top_a", "top_b")))
     screens = Segments(*(barriers[name] for name in ("a", "b", "top_a", "top_b", "row")))
     walls = np.concatenate(
         [_facades(buildings), _edges(screens, screens.z_a, screens.z_b, np.array(-1), barriers["surface"])], dtype=EDGE

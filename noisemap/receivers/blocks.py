@@ -62,15 +62,33 @@ def _receiver_points(kind: int, places: np.ndarray, heights: np.ndarray | float,
     return points
 
 
-def _refuse_huge_grid(extent: Bounds, step: float, most: int) -> None:
+def _grid_cells(extent: Bounds, step: float, most: int, *, snap: bool) -> Cells:
+    """Return the cells that cover an extent, unless they are too many."""
     west, south, east, north = extent
-    if (size := (east - west) / step * (north - south) / step) > most:
-        raise InputError(
-            f"receivers: a grid of {step:g} m over [{west:.0f}, {south:.0f}, {east:.0f}, {north:.0f}] has "
-            f"{size:,.0f} cells, more than limits.max_raster_cells = {most:,}. Raise receivers.grid_step or the "
-            "limit, set receivers.area, or look for a stray feature.",
-            code="limit-exceeded",
-        )
+    size = max((east - west) / step, 1) * max((north - south) / step, 1)
+    if size < 1e18:  # else they cannot even be numbered
+        cells = Cells.covering(extent, step, snap=snap)
+        if (size := cells.size) <= most:
+            return cells
+    raise InputError(
+        f"receivers: a grid of {step:g} m over [{west:.0f}, {south:.0f}, {east:.0f}, {north:.0f}] has "
+        f"{size:,.0f} cells, more than limits.max_raster_cells = {most:,}. Raise receivers.grid_step or the "
+        "limit, set a smaller receivers.area, or look for a stray feature.",
+        code="limit-exceeded",
+    )
+
+
+def source_tree(study: Study, around: Bounds) -> tuple[KDTree, float]:
+    """Return the middles of the source segments round some bounds, and within what distance of one it may be heard."""
+    reach = study.project.propagation.max_distance
+    segments = study.segments.window(padded(around, reach))["segment"]
+    middles = (segments["a"] + segments["b"]) / 2
+    return KDTree(np.column_stack([middles.real, middles.imag])), reach + LONGEST_SEGMENT_M / 2
+
+
+def indoor_shapes(buildings: np.ndarray) -> np.ndarray:
+    """Return the footprints of some buildings, and then for each its solid where that may be larger, or None."""
+    return np.concatenate([buildings["footprint"], np.where(buildings["touches"], buildings["solid"], np.array(None))])
 
 
 class BlockGrid:
@@ -86,8 +104,8 @@ class BlockGrid:
         if settings.grid_step > 0 and study.segments.bounds:
             extent = padded(study.segments.bounds, min(settings.margin, self.reach))
             extent = extent if study.area is None else tuple(shapely.bounds(study.area))
-            _refuse_huge_grid(extent, settings.grid_step, study.project.limits.max_raster_cells)
-            self.cells = Cells.covering(extent, settings.grid_step, snap=not isinstance(settings.area, tuple))
+            most, snap = study.project.limits.max_raster_cells, not isinstance(settings.area, tuple)
+            self.cells = _grid_cells(extent, settings.grid_step, most, snap=snap)
             self.side = min(_BLOCK_M, _MOST_CELLS_A_SIDE * settings.grid_step)
             keys |= self._grid_keys(self.cells)
         if settings.facades:
@@ -122,14 +140,14 @@ class BlockGrid:
         area = self.study.area
         return {key for key in keys if area is None or shapely.intersects(area, shapely.box(*self._bounds(key)))}
 
-    def block(self, key: complex) -> Block:
-        """Return a block with its receivers."""
+    def block(self, key: complex, *, with_grid: bool = True) -> Block:
+        """Return a block with its receivers, or with all but those of the grid."""
         study, bounds, height = self.study, self._bounds(key), self.study.project.receivers.height
         buildings = study.buildings.window(bounds)
         own = (self._key(buildings["place"]) == key) & self.in_area(buildings["place"])
         buildings, parts = buildings[own & study.project.receivers.facades], [np.zeros(0, RECEIVER_POINT)]
         cells = self.cells and self.cells.centred_in(bounds)
-        if cells and cells.size:
+        if with_grid and cells and cells.size:
             centres = cells.centres.ravel()
             inside = np.flatnonzero(self.in_area(centres) | isinstance(study.project.receivers.area, tuple))
             parts.append(_receiver_points(GRID, centres[inside], height, inside))
@@ -173,19 +191,14 @@ class BlockGrid:
     def _locate(self, points: np.ndarray) -> None:
         """Set which receivers are indoors, which are within reach of a source, and the elevations of those."""
         study, places, around = self.study, points["place"], bounds_of(points["place"])
-        segments = study.segments.window(padded(around, self.reach))["segment"]
-        middles = (segments["a"] + segments["b"]) / 2
-        tree = KDTree(np.column_stack([middles.real, middles.imag]))
-        nearest = tree.query(
-            np.column_stack([places.real, places.imag]), distance_upper_bound=self.reach + LONGEST_SEGMENT_M / 2
-        )[0]
+        tree, reach = source_tree(study, around)
+        nearest = tree.query(np.column_stack([places.real, places.imag]), distance_upper_bound=reach)[0]
         points["reached"] = nearest < math.inf
         points["z"] = points["height"]
         points["z"][points["reached"]] += study.terrain.elevation(places[points["reached"]])
         near = study.buildings.window(around)
         tested = np.flatnonzero(np.isin(points["kind"], (GRID, POINT, QUIET)))
-        shapes = np.concatenate([near["footprint"], np.where(near["touches"], near["solid"], np.array(None))])
-        point, shape = containing_polygons(shapes, places[tested])
+        point, shape = containing_polygons(indoor_shapes(near), places[tested])
         # The user's own receiver may stand above a roof. A grid point is indoors however low the building is.
         below = (points["kind"][tested[point]] != POINT) | (
             points["z"][tested[point]] <= np.tile(near["roof"], 2)[shape]

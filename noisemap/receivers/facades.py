@@ -97,6 +97,7 @@ def facade_points(footprints: np.ndarray, obstacles: np.ndarray, spacing: str) -
         lacking = np.setdiff1d(lacking, parts[1].building)
     if lacking.size:
         others = _outdoors(_fixed(obstacles), obstacles)
+        others = others.take(np.argsort(others.foot))  # so that the order of the buildings decides no tie
         nearest = shapely.STRtree(shapely.points(others.foot.real, others.foot.imag))
         needy, chosen = nearest.query_nearest(footprints[lacking], all_matches=False)
         parts.append(others.take(chosen)._replace(building=lacking[needy]))

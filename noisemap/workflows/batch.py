@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +15,12 @@ from noisemap.config.loading import ProjectLike, read_toml
 from noisemap.config.project import Project
 from noisemap.outputs.result import Result
 from noisemap.progress import Listener
-from noisemap.workflows.compare import FILES, compare
+from noisemap.workflows.compare import FILES, TABLE, compare
 from noisemap.workflows.run import run
 
 BASE = "base"
 #: No run gets these folders: the batch itself uses the first, and Windows forbids the others.
-_RESERVED = {"attenuation", "con", "prn", "aux", "nul"}
+_RESERVED = {"attenuation", "con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
 
 DONE, BAD_INPUT, FAILED = "done", "bad input", "failed"
 
@@ -125,6 +126,11 @@ def _figures(result: Result) -> dict[str, Any]:
     }
 
 
+def _send_with_name(listener: Listener, name: str, event: dict[str, Any]) -> None:
+    """Pass on an event of a run. A warning gets the run's name."""
+    listener(event | {"name": name} if event["event"] == "warning" else event)
+
+
 def _run_entry(
     entry: BatchEntry,
     out: Path,
@@ -135,9 +141,9 @@ def _run_entry(
     """Return a run's row of the summary. Whatever goes wrong in it goes no further."""
     row: dict[str, Any] = {"name": entry.name, "status": DONE, "folder": entry.folder, "message": ""}
     try:
-        if entry.base:
-            for name in FILES:
-                (out / entry.folder / name).unlink(missing_ok=True)  # they compare earlier runs
+        if entry.base and (out / entry.folder).is_dir():
+            with output_folder(out / entry.folder) as folder:
+                folder.publish(TABLE, outdated=FILES)  # they compare earlier runs
         result = run(entry.project, out / entry.folder, overrides={**(overrides or {}), **entry.overrides}, **options)
         row |= _figures(result)
         if entry.base and rows[entry.base]["status"] == DONE:
@@ -188,13 +194,15 @@ def batch(
     rows: dict[str, dict[str, Any]] = {}
     varied = {entry.base for entry in entries}
     with output_folder(Path(out)) as folder:
+        folder.require_replaceable(["summary.csv", "summary.xlsx"])
         for number, entry in enumerate(entries, 1):
             if progress:
                 progress(
                     {"event": "job", "name": entry.name, "message": f"Run {number} of {len(entries)}: {entry.name}"}
                 )
             attenuation = folder.path / "attenuation" if entry.base or entry.folder in varied else None
-            options = {"workers": workers, "scheduler": scheduler, "progress": progress, "attenuation": attenuation}
+            options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "attenuation": attenuation}
+            options["progress"] = progress and partial(_send_with_name, progress, entry.name)
             rows[entry.folder] = _run_entry(entry, folder.path, rows, overrides, **options)
         summary = pd.DataFrame(list(rows.values()) or {"name": [], "status": [], "folder": [], "message": []})
         summary["message"] = summary.pop("message")

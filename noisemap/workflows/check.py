@@ -11,6 +11,8 @@ from gis_io.output_folder import output_folder
 from gis_io.problems import Problems
 from noisemap.checks.prepare import inspect, room_needed, save_problems
 from noisemap.config.loading import ProjectLike, default_output, salvage_project
+from noisemap.outputs.input_files import input_files
+from noisemap.outputs.writability import check_columns, require_writable_folder
 from noisemap.propagation.calculation import calculation_for
 from noisemap.propagation.workers import available_cores
 
@@ -37,6 +39,9 @@ class Check:
         The time that a run is expected to take, in seconds, or None while there are errors.
     details
         Each error and warning as a dictionary, with its code.
+    records
+        For each input, how many records it has, how many are used, and how many are left out for which reason. These
+        are the dictionaries under `records` in run.json. While there are errors they need not add up.
     """
 
     errors: list[str]
@@ -46,6 +51,7 @@ class Check:
     receivers: int | None
     expected_seconds: float | None
     details: list[dict[str, str]] = field(default_factory=list)
+    records: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -75,17 +81,19 @@ def check(
     """
     problems = Problems()
     settings = salvage_project(project, overrides, problems)
-    study, prepared = inspect(settings, problems) if settings else (None, None)
+    study, prepared = inspect(settings, problems, check_columns) if settings else (None, None)
     saved = receivers = seconds = None
     path = Path(out) if out else default_output(project)
-    with problems.collecting(), output_folder(path) as folder:
+    with problems.collecting(), output_folder(path, input_files(settings) if settings else ()) as folder:
         saved = save_problems(study, folder)
         if prepared:
-            folder.require_room(room_needed(prepared.counts))
+            folder.require_room(room_needed(prepared))
+            require_writable_folder(prepared.blocks.study, folder)
     if prepared and not problems.errors:
         with problems.collecting():
             cpu_s = calculation_for(prepared.blocks.study.method).expected_cpu_s(prepared, path)
             seconds = _STARTING_S + cpu_s / (workers or available_cores())
             receivers = prepared.counts.total
     details = [problem.details() for problem in problems.non_fatal + problems.fatal]
-    return Check(problems.errors, problems.warnings, problems.table(), saved, receivers, seconds, details)
+    records = [each.summary() for each in problems.record_counts.values()]
+    return Check(problems.errors, problems.warnings, problems.table(), saved, receivers, seconds, details, records)

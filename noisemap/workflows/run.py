@@ -1,7 +1,7 @@
 """A run from start to finish."""
 
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,11 +9,12 @@ from typing import Any
 
 from gis_io.errors import InputError
 from gis_io.output_folder import OutputFolder, output_folder
-from noisemap.checks.prepare import PROBLEMS_FILE, prepare, room_needed
+from noisemap.checks.prepare import prepare, room_needed
 from noisemap.config.loading import ProjectLike, default_output, load_project, resolved_settings
-from noisemap.config.project import Project
-from noisemap.outputs.metadata import FORMAT, input_hashes, input_paths, read_record, versions, write_record
+from noisemap.outputs.input_files import input_files, input_hashes
+from noisemap.outputs.metadata import FORMAT, versions, write_record
 from noisemap.outputs.result import Result
+from noisemap.outputs.writability import check_columns, outdated_files, require_writable_folder
 from noisemap.outputs.writer import Writer
 from noisemap.progress import Listener, Progress
 from noisemap.propagation.calculation import calculation_for
@@ -54,20 +55,31 @@ def run(
         A function that is called with a dictionary for each event.
     """
     settings, tracker = load_project(project, overrides), Progress(progress)
-    with output_folder(Path(out) if out else default_output(project)) as folder:
+    with output_folder(Path(out) if out else default_output(project), input_files(settings)) as folder:
         tracker.stage("read", "Reading and checking the input")
-        prepared = prepare(settings, folder)
+        prepared = prepare(settings, folder, check_columns)
+        tracker.warn(prepared.blocks.study.problems.non_fatal)
+        folder.require_room(room_needed(prepared))
+        require_writable_folder(prepared.blocks.study, folder)
         with closing(start_workers(workers, scheduler)) as pool:
-            shared = Path(attenuation) if attenuation else None
+            shared = _attenuation_folder(Path(attenuation)) if attenuation else None
             return _map(RunContext(prepared, pool, tracker, folder.path, shared), folder)
+
+
+def _attenuation_folder(path: Path) -> Path:
+    """Make the folder that runs share."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        message = f"{path}: cannot keep attenuation here: {error.strerror}. Choose another folder with --attenuation."
+        raise InputError(message, code="unwritable-folder") from None
+    return path
 
 
 def _map(context: RunContext, folder: OutputFolder) -> Result:
     """Compute a prepared project, and publish its files."""
     prepared, study, progress, workers = context.prepared, context.study, context.progress, context.workers
     counts, statistics = prepared.counts, context.statistics
-    progress.warn(study.problems.non_fatal)
-    folder.require_room(room_needed(counts))
     inputs, calculation = input_hashes(study.project), calculation_for(study.method)(context)
     writer = Writer(prepared.blocks, folder.staging, calculation.quantities)
     for solved in calculation.solved_blocks():
@@ -94,22 +106,13 @@ def _map(context: RunContext, folder: OutputFolder) -> Result:
         "timings": progress.timings | {"cpu_s": round(progress.timings["cpu_s"] + workers.child_cpu_s(), 3)},
     }
     writer.present(record)
-    _publish(folder, record, study.project)
+    _publish(folder, record)
     context.tiles.prune()
     return Result(folder.path)
 
 
-def _publish(folder: OutputFolder, record: dict[str, Any], project: Project) -> None:
+def _publish(folder: OutputFolder, record: dict[str, Any]) -> None:
     """Replace the files of an earlier run, and remove those of them that this run does not make."""
     record["outputs"] = sorted({"run.json", *(path.name for path in folder.staging.iterdir() if path.is_file())})
     write_record(folder.staging, record)
-    outdated = [PROBLEMS_FILE]
-    with suppress(InputError):
-        outdated += read_record(folder.path).get("outputs", [])
-    inputs = {path.resolve() for path in input_paths(project)}
-    if clash := [name for name in record["outputs"] + outdated if (folder.path / name).resolve() in inputs]:
-        raise InputError(
-            f"{folder.path / clash[0]}: it is an input, and the results would replace it. Choose another "
-            "folder with --out."
-        )
-    folder.publish("run.json", outdated)
+    folder.publish("run.json", outdated_files(folder))

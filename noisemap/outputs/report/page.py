@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from gis_io.output_folder import whole_file
 from gis_io.vector.geopackage import reading
 from noisemap.outputs.compliance import departures, rounded
 from noisemap.outputs.report import summary, tables
@@ -46,10 +45,11 @@ def _template() -> jinja2.Template:
     return environment.from_string(_asset("page.html"), globals=assets)
 
 
-def _topics(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
+def _topics(folders: list[Path], record: dict[str, Any]) -> list[dict[str, Any]]:
     topics = []
     for key, title in _TOPICS.items():
-        picture = base64.b64encode(path.read_bytes()).decode() if (path := folder / f"{key}.png").is_file() else ""
+        path = next(filter(Path.is_file, (folder / f"{key}.png" for folder in folders)), None)
+        picture = base64.b64encode(path.read_bytes()).decode() if path else ""
         if record.get(key) or picture:
             topics.append(
                 {"key": key, "title": title, "facts": summary.listed(record.get(key) or {}), "picture": picture}
@@ -57,8 +57,12 @@ def _topics(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
     return topics
 
 
-def write_report(folder: Path, record: dict[str, Any]) -> None:
-    """Write report.html from the rasters and the GeoPackage in a folder, and from what its run.json says."""
+def write_report(folder: Path, record: dict[str, Any], staging: Path | None = None) -> None:
+    """Write report.html from the rasters and the GeoPackage in a folder, and from what its run.json says.
+
+    With `staging`, the page is written there, and pictures there take the place of those in the folder.
+    """
+    staging = staging or folder
     with reading(folder / "results.gpkg") as contents:
         data, notes = map_data(folder, record, contents)
         context = {
@@ -69,8 +73,8 @@ def write_report(folder: Path, record: dict[str, Any]) -> None:
             "receivers": tables.receivers(contents, record),
             "departures": departures(record["settings"]),
             "weather_note": record["weather"].get("note"),
-            "topics": _topics(folder, record),
+            "topics": _topics([staging, folder], record),
             **summary.of_run(record),
         }
-    with whole_file(folder / "report.html") as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
+    with (staging / "report.html").open("w", encoding="utf-8", errors="replace") as file:
         file.writelines(_template().generate(context))

@@ -71,5 +71,6 @@ def of_run(record: dict[str, Any]) -> dict[str, Any]:
         "setting_tables": _settings(settings),
         "most_lines": _MOST_LINES,
         **{key: record[key] for key in ("settings", "versions", "warnings", "inputs", "error")},
+        "records": record.get("records", []),
         "counts": record["receivers"],
     }

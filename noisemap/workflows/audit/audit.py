@@ -19,6 +19,8 @@ from gis_io.vector.geopackage import GeoPackage
 from noisemap.checks.prepare import prepare
 from noisemap.config.loading import ProjectLike, default_output, load_project
 from noisemap.inputs.study import Study
+from noisemap.outputs.input_files import input_files
+from noisemap.outputs.map_plot import any_script
 from noisemap.outputs.metadata import AUDIT_FILE, engine_name, write_record
 from noisemap.outputs.report import write_report
 from noisemap.progress import Listener, Progress, duration
@@ -135,11 +137,12 @@ def _publish(found: Audit, study: Study, record: dict[str, Any], folder: OutputF
     for name, table, kind in (("audit", found.receivers, "Point"), ("audit_paths", found.paths, "LineString")):
         package.append(name, pd.DataFrame(table.drop(columns="geometry")), table.geometry.to_numpy(), kind)
     save_styles(package.path, STYLES)
-    draw(found.receivers, found.paths, study, _ENOUGH).savefig(folder.staging / _PICTURE)
+    with any_script():
+        draw(found.receivers, found.paths, study, _ENOUGH).savefig(folder.staging / _PICTURE)
     record |= {"audit": found.summary, "outputs": sorted({*record["outputs"], AUDIT_FILE, _PICTURE})}
     write_record(folder.staging, record)
+    write_report(folder.path, record, folder.staging)
     folder.publish("run.json")
-    write_report(folder.path, record)
 
 
 def audit(
@@ -188,9 +191,11 @@ def audit(
     settings, tracker = load_project(project, overrides), Progress(progress)
     path = Path(out) if out else default_output(project)
     record_of(settings, path)  # before the lock makes a folder that is not there
-    with output_folder(path) as folder, closing(start_workers(workers, scheduler)) as pool:
+    with output_folder(path, input_files(settings)) as folder, closing(start_workers(workers, scheduler)) as pool:
         tracker.stage("read", "Reading the input, and choosing receivers")
+        folder.require_replaceable([AUDIT_FILE, _PICTURE, "report.html", "run.json"])
         record, prepared = record_of(settings, path), prepare(settings)
+        tracker.warn(prepared.blocks.study.problems.non_fatal)
         blocks, study = prepared.blocks, prepared.blocks.study
         chosen = named(blocks, at, receivers) or most_exposed(blocks, path, count)
         if not chosen:

@@ -15,7 +15,8 @@ from gis_io.errors import InputError
 from gis_io.vector.geopackage import Contents, geometries_of, reading
 from noisemap.config.loading import resolved_settings
 from noisemap.config.project import Project
-from noisemap.outputs.metadata import input_hashes, read_record
+from noisemap.outputs.input_files import changed_inputs, input_keys
+from noisemap.outputs.metadata import holds_results, read_record
 from noisemap.receivers.blocks import BlockGrid
 from noisemap.workflows.explain.point import choose_point
 
@@ -54,12 +55,11 @@ def record_of(project: Project, folder: Path) -> dict[str, Any]:
             'An audit holds an engineering map against the reference engine, but engine = "reference". Run and audit '
             "with --set engine=harmonoise or --set engine=cnossos."
         )
-    if not (folder / "run.json").is_file():
+    if not holds_results(folder):
         raise InputError(f"{folder}: it holds no results. Run the project first, or give its results with --out.")
     record = read_record(folder)
-    then, now = ({(each["key"], each["sha256"]) for each in run} for run in (record["inputs"], input_hashes(project)))
-    changed = {key for key, _ in then ^ now}
-    changed |= set(_differences(record["settings"], resolved_settings(project), "", {key for key, _ in now}))
+    changed = changed_inputs(project, record)
+    changed |= set(_differences(record["settings"], resolved_settings(project), "", input_keys(project)))
     if changed := {key for key in changed if not key.startswith(_HARMLESS)}:
         raise InputError(
             f"{folder}: these results are not those of the project as it is now; it differs in "

@@ -18,6 +18,8 @@ from noisemap.checks.prepare import Prepared, prepare
 from noisemap.config.loading import ProjectLike, default_output, load_project
 from noisemap.config.project import Project
 from noisemap.indicators import INDICATORS, lden_weights, levels_db
+from noisemap.outputs.input_files import input_files
+from noisemap.outputs.map_plot import any_script
 from noisemap.propagation.solver import solver_for
 from noisemap.workflows.explain.plot import draw
 from noisemap.workflows.explain.point import choose_point
@@ -72,19 +74,25 @@ def explain(
     overrides
         Keys of the project to replace, as in `{"propagation.reflections": 0}`.
     """
-    prepared = prepare(load_project(project, overrides))
-    study, point = prepared.blocks.study, choose_point(prepared.blocks, at, receiver, height, facade)
+    prepared = prepare(load_project(project, overrides), needs_receivers=False)
+    study, point = (
+        prepared.blocks.study,
+        choose_point(prepared.blocks, at, receiver, height, facade, offer_facade=not facade),
+    )
     hours, place = study.project.periods.hours, point["place"][0]
     folder = Path(out) if out else default_output(project) / "explain"
     if "wave_solvers" in study.method.uses:
         from noisemap.workflows.explain.reference import trace_waves
 
-        traced = trace_waves(prepared, point, folder, None if isinstance(project, Project) else default_output(project))
+        results = None if isinstance(project, Project) else default_output(project)
+        with output_folder(folder):  # it may get solved sections, so find out first whether it can be written
+            traced = trace_waves(prepared, point, folder, results)
     else:
         traced = trace(prepared, point)
     if not traced.energies[:, -1].any():
         raise InputError(
-            f"No sound reaches {place.real:.1f} {place.imag:.1f}: no source is within propagation.max_distance."
+            f"No sound reaches {place.real:.1f} {place.imag:.1f}: no source that emits is within "
+            "propagation.max_distance."
         )
 
     paths, groups = traced.paths, study.groups.items
@@ -109,10 +117,18 @@ def explain(
     total = _tabulate(pd.DataFrame(index=[0]), traced.energies.sum(axis=0, keepdims=True), hours).iloc[0]
     levels, terms = ({name: float(total[name]) for name in names} for names in (INDICATORS, TERMS))
     result = Explanation(
-        float(place.real), float(place.imag), float(point["height"][0]), levels, terms, sources, table, folder
+        float(place.real),
+        float(place.imag),
+        float(point["height"][0]),
+        levels,
+        terms,
+        sources,
+        table,
+        folder,
+        study.problems.warnings,
     )
 
-    with output_folder(folder) as output:
+    with output_folder(folder, input_files(study.project)) as output:
         package = GeoPackage(output.staging / "explain.gpkg", study.crs)
         package.append("paths", pd.DataFrame(table.drop(columns="geometry")), table.geometry.to_numpy(), "LineString")
         package.append(
@@ -123,6 +139,7 @@ def explain(
         )
         package.append("sources", sources)
         write_csv(output.staging / "explain.csv", sources)
-        draw(result, traced, study).savefig(output.staging / "explain.png")
+        with any_script():
+            draw(result, traced, study).savefig(output.staging / "explain.png")
         output.publish("explain.png")
     return result

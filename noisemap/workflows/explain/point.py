@@ -18,12 +18,13 @@ _BEYOND_AREA_M = 300.0  # the layers are read to somewhat more than this beyond 
 def _own_receiver(blocks: BlockGrid, feature: int | str) -> tuple[complex, float]:
     points = blocks.study.points
     if points is None:
-        raise InputError("--receiver needs a layer of receivers under receivers.path. Use --at X Y for any point.")
+        raise InputError("--receiver needs a layer of receivers under receivers.path. Use --at for any point.")
     ids = [str(value) for value in points.table.index]
-    if str(feature) not in ids or np.isnan(points.places[ids.index(str(feature))]):
-        raise InputError(
-            f"{points.source}: no receiver has the feature id {feature}. The ids begin {', '.join(ids[:5])}."
-        )
+    if str(feature) not in ids:
+        hint = f"The ids begin {', '.join(ids[:5])}." if ids else "The layer is empty, so use --at."
+        raise InputError(f"{points.source}: no receiver has the feature id {feature}. {hint}")
+    if np.isnan(points.places[ids.index(str(feature))]):
+        raise InputError(f"{points.source}: the receiver {feature} was skipped, and has no place. Use --at.")
     return points.places[ids.index(str(feature))], points.heights[ids.index(str(feature))]
 
 
@@ -42,9 +43,15 @@ def _move_to_facade(blocks: BlockGrid, point: np.ndarray) -> None:
 
 
 def choose_point(
-    blocks: BlockGrid, at: tuple[float, float] | None, receiver: int | str | None, height: float | None, facade: bool
+    blocks: BlockGrid,
+    at: tuple[float, float] | None,
+    receiver: int | str | None,
+    height: float | None,
+    facade: bool,
+    *,
+    offer_facade: bool = False,
 ) -> np.ndarray:
-    """Return the receiver as an array of one."""
+    """Return the receiver as an array of one. With `offer_facade`, a refusal may advise the option --facade."""
     study, point = blocks.study, np.zeros(1, RECEIVER_POINT)
     if at is not None and receiver is None and np.isfinite(at).all():
         point["place"], point["height"] = complex(*at), study.project.receivers.height
@@ -73,6 +80,7 @@ def choose_point(
     over = near[containing_polygons(near["footprint"], point["place"])[1]]
     if (over["roof"] >= point["z"]).any():
         raise InputError(
-            f"{where} is inside building {over['id'][0]} of {study.buildings_source}. Move it, or add --facade."
+            f"{where} is inside building {over['id'][0]} of {study.buildings_source}. "
+            + ("Move it, or add --facade." if offer_facade else "Choose a point outdoors.")
         )
     return point

@@ -1,6 +1,6 @@
 """A receiver's level taken apart. Terms are applied in turn to each path's spectrum, so they add up exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,6 +52,8 @@ class Explanation:
         The same for each path, with its route as the geometry.
     folder
         The folder with the picture and the tables.
+    warnings
+        What needs attention in the project's input.
     """
 
     x: float
@@ -62,6 +64,7 @@ class Explanation:
     sources: pd.DataFrame
     paths: gpd.GeoDataFrame
     folder: Path
+    warnings: list[str] = field(default_factory=list)
 
 
 def energies_by_term(

@@ -11,6 +11,7 @@ from gis_io.vector.geopackage import reading
 from noisemap.config.loading import default_output
 from noisemap.exposure.bands import LOWEST_DB
 from noisemap.outputs.compliance import REPORTED_FROM_DB
+from noisemap.outputs.metadata import holds_results
 from noisemap.outputs.result import Result
 from noisemap.workflows.reportnet import options, template
 from noisemap.workflows.reportnet.results import StoredRun
@@ -38,11 +39,11 @@ class Export:
 
 def _folder_of(results: Result | str | Path) -> Path:
     path = results.folder if isinstance(results, Result) else Path(results)
+    if path.name in ("run.json", "results.gpkg") and not path.is_dir():
+        return path.parent
     if not path.is_file():
         return path
-    if path.name in ("run.json", "results.gpkg"):
-        return path.parent
-    if not (default_output(path) / "run.json").exists():
+    if not holds_results(default_output(path)):
         raise InputError(f"{path}: there are no results beside it. Run the project, or give the folder of its results.")
     return default_output(path)
 
