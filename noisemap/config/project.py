@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
 from gis_io.errors import did_you_mean
-from noisemap.config.base import CrsName, FileSettings, Layer, Records, Settings, Share, locate
+from noisemap.config.base import CrsName, FileSettings, Layer, Records, Settings, Share, TableFile, locate
 from noisemap.config.messages import explain_invalid
 from noisemap.config.reference import Reference
 from noisemap.config.terrain import Terrain
@@ -35,6 +35,11 @@ def _directivity(value: Any, info: ValidationInfo) -> Any:
     names = ("none", "dipole", "railway")
     if isinstance(value, str) and value.casefold() in names:
         return value.casefold()
+    if isinstance(value, dict | TableFile):
+        table = TableFile.model_validate(value, context=info.context)
+        if table.path is None:
+            raise ValueError("its path is missing")
+        return table
     if value is None or (isinstance(value, str) and not Path(value).suffix):
         raise ValueError(f"it must be {', '.join(names)} or the path of a table.{did_you_mean(str(value), names)}")
     return locate(value, info)
@@ -83,7 +88,9 @@ class Sources(Layer):
         default="industry", description="Selects the health effects and the Reportnet tables."
     )
     directivity: Annotated[Any, AfterValidator(_directivity)] = Field(
-        default="none", description="`none`, `dipole`, `railway`, or the path of a table by azimuth and elevation."
+        default="none",
+        description="`none`, `dipole`, `railway`, or a table by azimuth and elevation: its path, or its `path` with "
+        "`sheet`, `columns`, `units`, `decimal` and `encoding`.",
     )
 
 

@@ -89,6 +89,7 @@ class OpenLayer(Generic[LayerSettings]):
             settings.decimal,
             where=settings.where,
             skip_unusable=settings.skip_unusable,
+            stated_crs=None if settings.crs is None else parse_crs(settings.crs, f"{self.key}.crs"),
         )
 
     @property
@@ -134,6 +135,8 @@ class Reader:
         if opened.settings.height_means == "elevation" and "HEIGHT" not in schema.names:
             message = f"{opened.key}.height_means has no effect, since no column HEIGHT is read."
             self.problems.add("warning", "unused-setting", "", message)
+        for code, message in layer.warnings:
+            self.problems.add("warning", code, layer.source, message)
         if layer.count == 0:
             self.problems.add("warning", "empty-layer", layer.source, "the layer is empty.")
         return schema

@@ -22,7 +22,10 @@ USES = ("residential", "school", "hospital", "other")
 RULES = ("auto", "most_exposed", "facade_length", "median")
 
 #: `owner` names the feature, as (file, id). `heading` is 1 or -1 for traffic only as drawn or against, else 0.
-SEGMENT_RECORD = store_record_type(("segment", SOURCE_SEGMENT), ("owner", object), ("heading", "i8"))
+#: `order` sorts the segments by values alone, and keeps those of a feature together in the order drawn.
+SEGMENT_RECORD = store_record_type(
+    ("segment", SOURCE_SEGMENT), ("owner", object), ("heading", "i8"), ("order", "f8", 6)
+)
 #: `solid` is what screens: the footprint with gaps closed and taller neighbours cut out, or None.
 BUILDING = store_record_type(
     ("id", object),

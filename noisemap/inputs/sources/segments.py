@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from gis_io.geometry import Segments, segment_bounds
+from gis_io.geometry import Segments, repeat_indices, segment_bounds
 from gis_io.tabular.fields import Fields
 from noisemap.inputs.reader import counts_of
 from noisemap.inputs.study import SourceGroup, Study
@@ -19,6 +19,18 @@ def batches(geometries: np.ndarray) -> list[np.ndarray]:
     return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(counts.cumsum() // _SEGMENTS_AT_A_TIME)) + 1)
 
 
+def _sort_keys(segments: Segments) -> np.ndarray:
+    """Return for each segment the start, the end and the length of its feature, and its own number within that."""
+    by_feature, keys = np.argsort(segments.line, kind="stable"), np.zeros((len(segments.line), 6))
+    sizes = np.unique(segments.line, return_counts=True)[1]
+    feature, number = repeat_indices(sizes)
+    start, end = segments.a[by_feature][number == 0], segments.b[by_feature][sizes.cumsum() - 1]
+    length = np.bincount(feature, abs(segments.b - segments.a)[by_feature])
+    keys[by_feature, :5] = np.column_stack([start.real, start.imag, end.real, end.imag, length])[feature]
+    keys[by_feature, 5] = number
+    return keys
+
+
 def new_segments(study: Study, segments: Segments, fields: Fields, group: str, kind: str) -> np.ndarray:
     """Return records for segments whose `line` is a row of the fields.
 
@@ -27,6 +39,7 @@ def new_segments(study: Study, segments: Segments, fields: Fields, group: str, k
     counts_of(fields).used += np.unique(segments.line).size
     records = study.segments.new(len(segments.a))
     records["bounds"] = segment_bounds(segments.a, segments.b)
+    records["order"] = _sort_keys(segments)
     owners = np.empty(len(fields), object)
     owners[:] = [(fields.schema.source, feature) for feature in fields.ids.tolist()]
     records["owner"] = owners[segments.line]
