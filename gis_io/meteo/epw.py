@@ -39,8 +39,8 @@ def _lines(path: Path, encoding: str | None) -> list[str]:
 
 
 def _location(path: Path, line: str) -> tuple[float, float, float]:
-    cells = next(csv.reader([line.rstrip(", ")]))
-    with suppress(ValueError):
+    with suppress(ValueError, csv.Error):
+        cells = next(csv.reader([line.rstrip(", ")]))
         # Counted from the end, because some files have a comma in the station's name.
         latitude, longitude, offset = map(float, cells[-4:-1])
         valid = abs(latitude) <= 90 and abs(longitude) <= 180 and abs(offset) <= 14
@@ -53,19 +53,19 @@ def _location(path: Path, line: str) -> tuple[float, float, float]:
 
 
 def _record(path: Path, number: int, line: str) -> list[float]:
-    cells = next(csv.reader([line]))
     try:
+        cells = next(csv.reader([line]))
         year, month, day, hour = map(int, cells[:4])
         datetime(2000, month, day, hour - 1)
         values = {name: float(cells[position].strip() or "nan") for name, (position, *_) in _FIELDS.items()}
-    except (ValueError, IndexError):
+    except (ValueError, IndexError, OverflowError, csv.Error):
         raise InputError(
             f"{path}, line {number}: this is not an EPW record, which has the year, month, day, an hour from 1 to 24 "
             "and at least 19 more fields.",
             code="unreadable-file",
         ) from None
     for name, (position, missing, low, high) in _FIELDS.items():
-        if values[name] >= missing:
+        if values[name] >= missing or values[name] in (-99, -99.9, -999, -9999):
             values[name] = np.nan
         elif values[name] < low or values[name] > high:
             raise InputError(
@@ -89,11 +89,19 @@ def _times(path: Path, table: pd.DataFrame) -> pd.Series:
 
 def read_epw(path: Path, encoding: str | None = None) -> Epw:
     """Read the wind, cloud, temperature and humidity, with NaN for what is missing."""
-    lines = {number: line for number, line in enumerate(_lines(path, encoding), 1) if line.strip(", \t")}
+    every = _lines(path, encoding)
+    lines = {number: line for number, line in enumerate(every, 1) if line.strip(", \t")}
     location = _location(path, next(iter(lines.values()), ""))
     start = next((number for number, line in lines.items() if line.lstrip('" ')[:1].isdigit()), None)
     if start is None:
         raise InputError(f"{path}: it has no records below its header.", code="empty-table")
     rows = {number: _record(path, number, line) for number, line in lines.items() if number >= start}
+    if (
+        len(every) in rows
+        and len(rows) > 1
+        and every[-1].count(",") < min(lines[n].count(",") for n in list(rows)[:-1])
+    ):
+        message = f"{path}, line {len(every)}: the file ends in the middle of a record. Get the whole file."
+        raise InputError(message, code="unreadable-file")
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=["year", "month", "day", "hour", *_FIELDS])
     return Epw(*location, table[list(_FIELDS)].assign(time=_times(path, table)))

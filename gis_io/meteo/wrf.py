@@ -9,9 +9,9 @@ import numpy as np
 from pyproj import Geod
 
 from gis_io.errors import InputError
+from gis_io.meteo.netcdf import is_netcdf, open_netcdf
 from gis_io.tabular.text import require_file
 
-_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _NEEDED = ("Times", "XLAT", "XLONG", "U", "V", "PH", "PHB", "T", "P", "PB")
 #: WRF's own constants: gravity, the base of potential temperature, its reference pressure, and R/cp.
 _GRAVITY_M_S2, _BASE_K, _REFERENCE_PA, _KAPPA = 9.81, 300.0, 1e5, 2 / 7
@@ -38,44 +38,27 @@ class AirColumn(NamedTuple):
     distance_m: float  # from the site to the middle of the cell
 
 
-def is_netcdf(path: Path) -> bool:
-    """Return whether a file is NetCDF. WRF's files have no ending to tell it by."""
-    try:
-        with path.open("rb") as file:
-            return file.read(4) in _SIGNATURES
-    except OSError:
-        return False
-
-
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    try:
-        from netCDF4 import Dataset
-    except ImportError as error:
-        raise InputError(
-            f"{path}: reading WRF output needs the package netCDF4, which cannot be loaded ({error}). Install it with "
-            "`pip install netCDF4`. On Apple Silicon before macOS 14, use a conda environment with netcdf4 from "
-            "conda-forge, or give the profiles as a table."
-        ) from None
+    with open_netcdf(path, str(path), "WRF output") as dataset:
+        if absent := [name for name in _NEEDED if name not in dataset.variables]:
+            advice = "Give a wrfout file as WRF wrote it."
+            if "u10" in dataset.variables:
+                advice = "If it is ERA5, give it as weather.observations."
+            raise InputError(f"{path}: it lacks {', '.join(absent)}. {advice}", code="missing-variable")
+        yield dataset
 
-    try:
-        with Dataset(path) as dataset:
-            if absent := [name for name in _NEEDED if name not in dataset.variables]:
-                message = f"{path}: it lacks {', '.join(absent)}. Give a wrfout file as WRF wrote it."
-                raise InputError(message, code="missing-variable")
-            yield dataset
-    except InputError:
-        raise
-    except (OSError, RuntimeError, IndexError, ValueError) as error:
-        message = f"{path}: cannot be read as WRF output: {error}. Is the file complete?"
-        raise InputError(message, code="unreadable-file") from None
+
+def _is_output(path: Path) -> bool:
+    """An empty file under WRF's name counts, so that the hours of a failed copy are not lost unnoticed."""
+    return is_netcdf(path) or (path.name.startswith("wrfout") and path.is_file() and not path.stat().st_size)
 
 
 def wrf_frames(path: Path) -> list[WrfFrame]:
     """Return the times in a file, or in the NetCDF files of a folder, in order."""
     require_file(path)
     frames: dict[np.datetime64, WrfFrame] = {}
-    for file in filter(is_netcdf, sorted(path.iterdir())) if path.is_dir() else [path]:
+    for file in filter(_is_output, sorted(path.iterdir())) if path.is_dir() else [path]:
         with _opened(file) as dataset:
             dataset["Times"].set_auto_chartostring(False)
             for step, letters in enumerate(dataset["Times"][:]):

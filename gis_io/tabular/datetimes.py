@@ -101,6 +101,8 @@ def _likely_readings(texts: list[str], order: str | None) -> list[tuple[date | N
 
 def parse_stamps(texts: Sequence[str], places: Sequence[str], order: str | None, key: str) -> TimeStamps:
     """Read time stamps. `places` names each for messages, and `order` is the `date_order` under `key`."""
+    if not texts:
+        return TimeStamps(np.empty(0, "M8[m]"), np.empty(0))
     advice = 'Write it like "2023-01-31 14:00"'
     split = {text: _split(text) for text in set(texts)}
     parts = []

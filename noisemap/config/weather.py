@@ -52,16 +52,20 @@ class TimedRecords(Records):
     """A table of weather by time."""
 
     columns: dict[str, str] = Field(
-        default={}, description='Our column names against yours, if they are not recognised: `{ WIND_SPEED = "FH" }`.'
+        default={},
+        description='Our column names against yours, if they are not recognised: `{ WIND_SPEED = "Vind" }`. '
+        '`{ HUMIDITY = "" }` leaves a quantity unread.',
     )
     units: dict[str, str] = Field(
         default={},
-        description='The units of our columns, where the header does not say: `{ WIND_SPEED = "kn", CLOUD = "%" }`.',
+        description="The units of columns, by our name or yours, where the header does not say: "
+        '`{ WIND_SPEED = "kn", CLOUD = "%" }`.',
     )
     missing: list[float | str] = Field(
         default=[], description="Further values that stand for no data, beside empty cells and codes such as -999."
     )
     sheet: str | None = Field(default=None, description="The sheet, in a workbook that holds several.")
+    station: str | int | None = Field(default=None, description="The station, in a file that holds several.")
     time_zone: Zone | None = Field(
         default=None,
         description='The zone of time stamps that name none, such as "UTC"; by default `weather.time_zone`.',
@@ -91,7 +95,7 @@ class Series(TimedRecords):
 
 
 class Observations(Series):
-    """A station's records of wind and cloud over a year or more, in a CSV, XLSX or EPW file."""
+    """A station's records of wind and cloud over a year or more: a table, EPW, METAR reports or ERA5."""
 
     wind_height: float | None = Field(
         default=None,
@@ -177,7 +181,8 @@ class Weather(Settings):
         default=None, min_length=1, description="Sound speed profiles with their weights."
     )
     observations: Observations | None = Field(
-        default=None, description="A year of a station's hourly records: CSV, XLSX or EPW. A bare path will do."
+        default=None,
+        description="A year of hourly records: CSV, XLSX, EPW, METAR reports, or ERA5 as NetCDF. A bare path will do.",
     )
     rose: Rose | None = Field(default=None, description="A wind rose with Weibull speeds.")
     mast: Series | None = Field(

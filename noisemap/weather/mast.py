@@ -8,7 +8,7 @@ from gis_io.errors import InputError
 from noisemap.config.weather import Series
 from noisemap.weather.climate import PERIOD_NAMES, Climate
 from noisemap.weather.location import true_bearings
-from noisemap.weather.series import centred, weigh_records
+from noisemap.weather.series import centred, count_records, first_lacks, weigh_records
 from noisemap.weather.site import WeatherSite
 from noisemap.weather.soundings import read_soundings, what_is_lacking, winds_at_10_m
 
@@ -25,7 +25,10 @@ def from_mast(settings: Series, site: WeatherSite) -> Climate:
             code="missing-column",
         )
     record_times = centred(measured.record_times, settings.stamps)
-    usable, weighted = weigh_records(record_times, what_is_lacking(measured.soundings), site, measured.source)
+    lacking = what_is_lacking(measured.soundings)
+    usable, weighted = weigh_records(record_times, lacking, site, measured.source)
+    left_out = {**measured.left_out, **first_lacks(lacking, measured.rows)}
+    count_records(site, "weather.mast", measured.source, measured.total, int(measured.rows[usable].sum()), left_out)
     soundings, bearings = measured.soundings.take(usable), true_bearings(site.location)
     thermal, wind = fit_log_linear(soundings)
     histogram = ClassHistogram(bearings.size, len(PERIOD_NAMES))

@@ -1,5 +1,6 @@
 """The weather of chosen hours, from WRF or from a table of profiles."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -9,19 +10,21 @@ from engine.meteo.profile_fit import FIT_TOP_M, along, fit_log_linear, speed_tab
 from engine.method import method_named
 from engine.sound_speed import LogLinear, SpeedTable
 from gis_io.errors import InputError
-from gis_io.meteo.wrf import is_netcdf, wrf_frames
+from gis_io.meteo.netcdf import is_netcdf
+from gis_io.meteo.wrf import wrf_frames
 from gis_io.tabular.datetimes import parse_stamps
 from noisemap.config.weather import Profiles
 from noisemap.indicators import INDICATORS, LABELS
 from noisemap.weather.climate import PERIOD_NAMES, Climate
 from noisemap.weather.location import nearest_direction, true_bearings
-from noisemap.weather.series import mean_over, shown
+from noisemap.weather.series import count_records, mean_over, shown
 from noisemap.weather.site import WeatherSite, minutes
 from noisemap.weather.soundings import SoundingSeries, read_frames, read_soundings, what_is_lacking, winds_at_10_m
 
 _KEY = "weather.profiles"
 #: Each hour is one more class on every path.
 _MOST_HOURS = 36
+_NOT_CHOSEN = "outside the chosen hours"
 #: A poorer fit is named. It is the difference, between 1 and 10 m, that half a step of the class a makes.
 _POOR_FIT_M_S = 0.45
 
@@ -62,7 +65,9 @@ def _from_wrf(settings: Profiles, site: WeatherSite) -> SoundingSeries:
         site.warn("unused-setting", "", f"{_KEY}.{name} has no effect, since WRF output has a fixed layout, in UTC.")
     frames, source = wrf_frames(settings.path), str(settings.path)
     utc = np.array([frame.utc for frame in frames], "M8[m]")
-    return read_frames([frames[n] for n in np.flatnonzero(_choose(settings, utc, utc, source))], source, _KEY, site)
+    chosen = _choose(settings, utc, utc, source)
+    measured = read_frames([frames[n] for n in np.flatnonzero(chosen)], source, _KEY, site)
+    return measured._replace(left_out=Counter({_NOT_CHOSEN: int((~chosen).sum())}), total=len(frames))
 
 
 def _from_table(settings: Profiles, site: WeatherSite) -> SoundingSeries:
@@ -84,6 +89,8 @@ def _from_table(settings: Profiles, site: WeatherSite) -> SoundingSeries:
         soundings=measured.soundings.take(chosen),
         humidity_pct=measured.humidity_pct[chosen],
         record_times=measured.record_times.take(chosen),
+        rows=measured.rows[chosen],
+        left_out=measured.left_out + Counter({_NOT_CHOSEN: int(measured.rows[~chosen].sum())}),
     )
 
 
@@ -121,6 +128,7 @@ def from_profiles(settings: Profiles, site: WeatherSite) -> Climate:
     is_wrf = isinstance(settings.path, Path) and (settings.path.is_dir() or is_netcdf(settings.path))
     measured = (_from_wrf if is_wrf else _from_table)(settings, site)
     _require_complete(measured)
+    count_records(site, _KEY, measured.source, measured.total, int(measured.rows.sum()), measured.left_out)
     soundings, record_times, count = measured.soundings, measured.record_times, len(measured.humidity_pct)
     within = (
         np.arange(len(PERIOD_NAMES))[:, None] == site.periods(record_times.local)

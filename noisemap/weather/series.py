@@ -1,6 +1,7 @@
 """Long series of records: how much each one counts, and what they leave out."""
 
 import calendar
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,16 +43,32 @@ def repeats(*columns: np.ndarray) -> np.ndarray:
     return pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
 
 
-def check_repeats(repeated: np.ndarray, record_times: RecordTimes, site: WeatherSite, source: str) -> None:
+def check_repeats(
+    repeated: np.ndarray, record_times: RecordTimes, site: WeatherSite, source: str, advice: str = ""
+) -> None:
     """Name rows that are for the same time as an earlier one, and refuse a table that has many."""
     if repeated.any():
         fault = (
             f"{repeated.sum():,} rows repeat the time of another, the first at {shown(record_times.local[repeated][0])}"
         )
         if repeated.sum() > max(_MOST_REPEATED * repeated.size, 1):
-            message = f"{source}: {fault}. Keep one station, and see that the times include the hour."
-            raise InputError(message, code="repeated-time")
+            advice = advice or "Keep one station and one row for each time, and see that the times include the hour."
+            raise InputError(f"{source}: {fault}. {advice}", code="repeated-time")
         site.warn("repeated-time", source, f"{fault}. They share its weight.")
+
+
+def count_records(site: WeatherSite, key: str, source: str, total: int, used: int, left_out: Mapping[str, int]) -> None:
+    """Say in the project's account what became of a file's records."""
+    counts = site.problems.count_records(key, source, total)
+    counts.used = used
+    counts.left_out.update({reason: int(count) for reason, count in left_out.items() if count})
+
+
+def first_lacks(lacking: Mapping[str, np.ndarray], rows: np.ndarray | int = 1) -> dict[str, int]:
+    """Count each incomplete record under the first thing that it lacks. One record may be several `rows`."""
+    masks = np.array(list(lacking.values()))
+    first = masks & (masks.cumsum(axis=0) == 1)
+    return {f"lacking {what}": int((mask * rows).sum()) for what, mask in zip(lacking, first, strict=True)}
 
 
 def centred(record_times: RecordTimes, stamps: str) -> RecordTimes:

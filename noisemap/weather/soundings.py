@@ -1,6 +1,8 @@
 """Reading temperature and wind by height: from a table with a row or a column for each height, or from WRF."""
 
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,12 @@ from engine.meteo.humidity import from_mixing_ratio
 from engine.meteo.profile_fit import ZERO_C_K, Soundings, wind_vector
 from engine.meteo.similarity import SPEED_EDGES_M_S, speed_at_10_m
 from gis_io.errors import InputError
+from gis_io.meteo.netcdf import is_netcdf
 from gis_io.meteo.wrf import WrfFrame, read_column
 from gis_io.tabular.datetimes import TimeStamps
 from noisemap.config.weather import TimedRecords
 from noisemap.weather.climate import Winds
+from noisemap.weather.plausibility import check_levels, check_sensors, check_temperature
 from noisemap.weather.series import check_repeats, repeats
 from noisemap.weather.site import RecordTimes, WeatherSite
 from noisemap.weather.table import WeatherTable
@@ -31,6 +35,9 @@ class SoundingSeries(NamedTuple):
     record_times: RecordTimes | None
     source: str
     facts: dict[str, Any]
+    rows: np.ndarray  # how many of the file's records each sounding is made of
+    left_out: Counter[str]  # the file's other records, by reason
+    total: int  # of the file's records
 
 
 def _vectors(speed_m_s: np.ndarray, from_deg: np.ndarray) -> np.ndarray:
@@ -86,8 +93,34 @@ def _stack(levels: pd.DataFrame) -> tuple[Soundings, np.ndarray]:
     return Soundings(height, temperature, north + 1j * east), levels.groupby("time")["humidity"].first().to_numpy()
 
 
+def _check_plausibility(
+    levels: pd.DataFrame, record_times: RecordTimes | None, table: WeatherTable, site: WeatherSite
+) -> None:
+    check_levels(levels, site, table.source)
+    lowest = levels.dropna(subset="temperature").sort_values("height").drop_duplicates("time")
+    utc = record_times.utc[lowest["time"]] if record_times else None
+    check_temperature(utc, lowest["temperature"].to_numpy(), site, table.source, table.key)
+    for height, level in levels.groupby("height"):
+        if record_times and len(level) >= 24:
+            columns = {"wind speed": "speed", "wind direction": "origin", "temperature": "temperature"}
+            series = {what: level[name].to_numpy() for what, name in columns.items()}
+            check_sensors(record_times.utc[level["time"]], series, site, table.source, f" at {height:g} m")
+
+
+def _rows_by_time(levels: pd.DataFrame) -> tuple[np.ndarray, int]:
+    """Return how many rows with any measurement each time has, and how many rows have none."""
+    measured = levels[["temperature", "speed", "origin", "humidity"]].notna().any(axis=1)
+    by_row = measured.groupby([levels["time"], levels["row"]]).any()
+    return by_row.groupby("time").sum().to_numpy(), int((~by_row).sum())
+
+
 def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> SoundingSeries:
     """Read a table of either shape."""
+    if isinstance(settings.path, Path) and is_netcdf(settings.path):
+        message = (
+            f"{settings.path}: {key} takes a table. Give ERA5 as weather.observations and WRF as weather.profiles."
+        )
+        raise InputError(message, code="unsupported-format")
     table = WeatherTable(settings, key, site)
     stamps, record_times, is_long = table.stamps(), None, table.find("HEIGHT") is not None
     levels = _long_rows(table) if is_long else _wide_rows(table)
@@ -98,7 +131,7 @@ def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> Sound
         levels["time"] = 0
     else:
         record_times = table.record_times(stamps, repeats(stamps.wall, *within))
-        check_repeats(repeats(record_times.utc, *within), record_times, site, table.source)
+        check_repeats(repeats(record_times.utc, *within), record_times, site, table.source, table.choice_of_station)
         _, first, time = np.unique(record_times.utc, return_index=True, return_inverse=True)
         stamps, record_times = TimeStamps(*(values[first] for values in stamps)), record_times.take(first)
         levels["time"] = time[levels["row"]]
@@ -110,7 +143,10 @@ def read_soundings(settings: TimedRecords, key: str, site: WeatherSite) -> Sound
             f"the lowest temperature is at {lowest:g} m, so the air near the ground is unknown. Are the heights above "
             "the ground, and not above the sea?",
         )
-    return SoundingSeries(soundings, humidity, stamps, record_times, table.source, {"columns": table.finish()})
+    _check_plausibility(levels, record_times, table, site)
+    facts, (rows, empty) = {"columns": table.finish(by_height=not is_long)}, _rows_by_time(levels)
+    left_out, total = table.left_out + Counter({"without any measurement": empty}), len(table) + table.left_out.total()
+    return SoundingSeries(soundings, humidity, stamps, record_times, table.source, facts, rows, left_out, total)
 
 
 def read_frames(frames: Sequence[WrfFrame], source: str, key: str, site: WeatherSite) -> SoundingSeries:
@@ -127,7 +163,8 @@ def read_frames(frames: Sequence[WrfFrame], source: str, key: str, site: Weather
         "cell_distance_m": round(max(column.distance_m for column in columns)),
         "levels_below_100_m": int((heights <= 100).sum(axis=1).min()),
     }
-    return SoundingSeries(soundings, humidity, stamps, record_times, source, facts)
+    rows = np.ones(len(frames), int)
+    return SoundingSeries(soundings, humidity, stamps, record_times, source, facts, rows, Counter(), len(frames))
 
 
 def what_is_lacking(soundings: Soundings) -> dict[str, np.ndarray]:

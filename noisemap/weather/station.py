@@ -1,5 +1,6 @@
 """The climate from a station's records of wind and cloud."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +10,16 @@ import numpy as np
 from engine.meteo import similarity
 from gis_io.errors import InputError
 from gis_io.meteo.epw import read_epw
+from gis_io.meteo.era5 import may_be_era5
 from gis_io.tabular.datetimes import TimeStamps
 from noisemap.config.weather import Observations
 from noisemap.weather.climate import PERIOD_NAMES, Climate, Winds
 from noisemap.weather.columns import VARIABLE
+from noisemap.weather.evidence import is_no_humidity
+from noisemap.weather.files import era5_cells
 from noisemap.weather.location import EARTH, Location, true_bearings
-from noisemap.weather.series import centred, check_repeats, repeats, weigh_records
+from noisemap.weather.plausibility import check_sensors, check_temperature
+from noisemap.weather.series import centred, check_repeats, count_records, first_lacks, repeats, weigh_records
 from noisemap.weather.site import HOUR, RecordTimes, WeatherSite
 from noisemap.weather.table import WeatherTable
 
@@ -33,19 +38,32 @@ class _StationRecords(NamedTuple):
     cloud_octas: np.ndarray
     temperature_c: np.ndarray
     humidity_pct: np.ndarray
+    left_out: Counter[str]  # the records of the file that are not among these, by reason
 
 
 def _from_table(settings: Observations, site: WeatherSite) -> _StationRecords:
-    table = WeatherTable(settings, _KEY, site)
+    is_era5 = isinstance(settings.path, Path) and may_be_era5(settings.path)
+    table = WeatherTable(settings, _KEY, site, era5_cells(settings, _KEY, site) if is_era5 else None)
     if (stamps := table.stamps()) is None:
         raise table.missing("TIME")
     if (cloud := table.find("CLOUD")) is None and settings.cloud is None:
+        if is_era5:
+            raise InputError(
+                f"{table.source}: it has no total cloud cover (tcc), which ERA5-Land never has. Add ERA5's own in the "
+                f"same folder, or assume some octas with {_KEY}.cloud.",
+                code="missing-cloud",
+            )
         raise table.missing("CLOUD", f", or assume some octas with {_KEY}.cloud")
     wind, octas, temperature = table.wind(), table.numbers(cloud), table.numbers(table.find("TEMPERATURE", 2))
     humidity, record_times = table.humidity(temperature), table.record_times(stamps, repeats(stamps.wall), sun=True)
-    check_repeats(repeats(record_times.utc), record_times, site, table.source)
+    if not table.has_reports or len(table.stations) > 1:
+        check_repeats(repeats(record_times.utc), record_times, site, table.source, table.choice_of_station)
+    if (height := table.find("HEIGHT")) and not (settings.wind_height or wind[2]):
+        message = f"the column '{height.column}' is not read. If the wind is not at 10 m, set {_KEY}.wind_height."
+        site.warn("unread-column", table.source, message)
+    record_times = centred(record_times, settings.stamps)
     return _StationRecords(
-        table.source, table.finish(), centred(record_times, settings.stamps), *wind, octas, temperature, humidity
+        table.source, table.finish(), record_times, *wind, octas, temperature, humidity, table.left_out
     )
 
 
@@ -67,7 +85,11 @@ def _from_epw(settings: Observations, site: WeatherSite) -> tuple[_StationRecord
         table[name].to_numpy()
         for name in ("wind_speed_m_s", "wind_from_deg", "cloud_tenths", "temperature_c", "humidity_pct")
     )
-    return _StationRecords(source, "EPW", record_times, speed, origin, None, 0.8 * tenths, temperature, humidity), site
+    if is_no_humidity(humidity[np.isfinite(humidity)]) or (humidity <= 1).all():
+        site.warn("implausible-weather", source, "its humidity is mostly below 2 %, so it is not used.")
+        humidity = np.full(len(table), np.nan)
+    air = 0.8 * tenths, temperature, humidity
+    return _StationRecords(source, "EPW", record_times, speed, origin, None, *air, Counter()), site
 
 
 def _check_warmest_hour(records: _StationRecords, site: WeatherSite) -> None:
@@ -86,6 +108,18 @@ def _check_warmest_hour(records: _StationRecords, site: WeatherSite) -> None:
             f"the air is warmest at about {warmest:.0f} h by the sun, and not in the afternoon. The time zone is "
             f"probably wrong: check {_KEY}.time_zone.",
         )
+
+
+def _check_plausibility(records: _StationRecords, site: WeatherSite) -> None:
+    series = {
+        "wind speed": records.speed_m_s,
+        "wind direction": records.from_deg,
+        "temperature": records.temperature_c,
+        "humidity": records.humidity_pct,
+    }
+    check_sensors(records.record_times.utc, series, site, records.source)
+    check_temperature(records.record_times.utc, records.temperature_c, site, records.source, _KEY)
+    _check_warmest_hour(records, site)
 
 
 def _spread(from_deg: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -113,7 +147,7 @@ def from_observations(settings: Observations, site: WeatherSite) -> Climate:
         records, site = _from_epw(settings, site)
     else:
         records = _from_table(settings, site)
-    _check_warmest_hour(records, site)
+    _check_plausibility(records, site)
     speed = similarity.speed_at_10_m(records.speed_m_s, settings.wind_height or records.height_m or 10)
     calm, cloud = speed.round(6) <= similarity.SPEED_EDGES_M_S[0], records.cloud_octas
     assumed = np.isnan(cloud) & (settings.cloud is not None)
@@ -129,6 +163,8 @@ def from_observations(settings: Observations, site: WeatherSite) -> Climate:
         "the cloud cover": np.isnan(cloud),
     }
     usable, weighted = weigh_records(records.record_times, lacking, site, records.source)
+    total, left_out = usable.size + records.left_out.total(), {**records.left_out, **first_lacks(lacking)}
+    count_records(site, _KEY, records.source, total, int(usable.sum()), left_out)
     origin = np.where(calm, 0, records.from_deg)[usable]  # a calm is a crosswind in every direction
     stability = similarity.stability_class(site.sun_is_up(records.record_times.utc[usable]), cloud[usable])
     rows, from_deg, time = _spread(origin, weighted.time)

@@ -71,3 +71,12 @@ def sounding(thermal=(0.2, 0.03), wind=(0.7, 0.02), origin=270.0, heights=(2, 10
     kelvin = (338 + log_linear(*thermal, heights)) ** 2 / (1.4 * 287)
     values = {"temperature": kelvin - 273.15, "wind_speed": log_linear(*wind, heights), "wind_direction": origin}
     return pd.DataFrame({**columns, "height": heights, **values})
+
+
+def accounted(**weather):
+    """Return how many records the weather's file has, how many are used, and the others by reason."""
+    problems = Problems()
+    climate_of(project_at([(0, 50)], weather=weather), PLACE, problems)
+    (counts,) = problems.record_counts.values()
+    assert counts.unaccounted == 0
+    return counts.total, counts.used, counts.summary()["left_out"]
