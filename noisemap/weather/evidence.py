@@ -35,7 +35,10 @@ def no_data(name: str, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
     if name in ("WIND_SPEED", "WIND_EAST", "WIND_NORTH"):  # 99.9 km/h
         inside &= (np.abs(numbers) < 99) | ((values >= low) & (values <= high))
     elif name in ("TEMPERATURE", "DEW_POINT"):  # -99 °F
-        inside &= (numbers > -99) | (values >= low)
+        inside &= (np.abs(numbers) < 99) | ((values >= low) & ((values <= high) | (others.size == 0)))
+    whole = numbers[~marked & np.isfinite(numbers)]
+    if whole.size >= 24 and not (whole % 1).any():  # a humidity or a direction of 99.9 among whole numbers
+        inside &= numbers != 99.9
     return marked & ~inside
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 from gis_io.errors import InputError
 from gis_io.meteo.netcdf import is_netcdf, open_netcdf
+from gis_io.tabular.rows import HEADER_WITHIN
 from noisemap.weather.columns import TIME_PARTS, recognise
 from noisemap.weather.files import book_rows, is_archive, text_rows
 from noisemap.weather.services import service_of
@@ -25,7 +26,7 @@ def _key_of_netcdf(path: Path) -> WeatherKey | None:
 
 
 def _key_of_table(rows: list[list[str]]) -> WeatherKey | None:
-    for number, row in enumerate(rows[:120]):
+    for number, row in enumerate(rows[:HEADER_WITHIN]):
         if len(row) > 1 and service_of(row):
             return "observations"
         found = {position: heading for position, cell in enumerate(row) if (heading := recognise(cell))}

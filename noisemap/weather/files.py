@@ -16,13 +16,13 @@ from gis_io.meteo.metar import holds_reports, read_archive
 from gis_io.meteo.netcdf import signature
 from gis_io.tabular.fields import as_text
 from gis_io.tabular.read import read_table
+from gis_io.tabular.rows import HEADER_WITHIN
 from gis_io.tabular.text import read_leniently
 from noisemap.config.weather import TimedRecords
 from noisemap.weather.columns import bare_name, recognise, squeezed
 from noisemap.weather.services import REPORT_NAMES, SERVICE_NAMES
 from noisemap.weather.site import WeatherSite
 
-_HEADER_WITHIN = 120  # rows
 _BOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 #: Further than this from the middle of an ERA5 cell, the site lies in another.
 _CELL_RADIUS_M = 20_000
@@ -38,13 +38,13 @@ class WeatherCells(NamedTuple):
     left_out: Counter[str]  # the records that are not among the cells, by reason
 
 
-def text_rows(text: str, most: int = _HEADER_WITHIN) -> list[list[str]]:
+def text_rows(text: str, most: int = HEADER_WITHIN) -> list[list[str]]:
     """Return the cells of the first lines of a text, whatever separates them."""
     lines = text.split("\n", most)[:most]
     return [[cell.strip(' "') for cell in re.split(r"[,;\t|]", line)] for line in lines]
 
 
-def book_rows(path: Path, most: int = _HEADER_WITHIN) -> list[list[str]]:
+def book_rows(path: Path, most: int = HEADER_WITHIN) -> list[list[str]]:
     """Return the first rows of each sheet of a workbook, or none if it does not open."""
     from openpyxl import load_workbook
     from openpyxl.utils.exceptions import InvalidFileException
@@ -72,18 +72,7 @@ def _is_wind(cell: str) -> bool:
     return (heading := recognise(cell)) is not None and heading.name.startswith("WIND")
 
 
-def _refuse_cut(path: Path, text: str, cells: pd.DataFrame) -> None:
-    """A file that stops short of its last row's cells, where every other row has them all, was cut."""
-    absent = cells.iloc[:, -1].isna()
-    if len(cells) > 1 and not text.endswith("\n") and absent.iloc[-1] and absent.sum() == 1:
-        raise InputError(
-            f"{path}, line {cells.index[-1]}: the file ends in the middle of a row. Get the whole file, or remove "
-            "that line.",
-            code="unreadable-file",
-        )
-
-
-def read_cells(settings: TimedRecords) -> WeatherCells:
+def read_cells(settings: TimedRecords, site: WeatherSite) -> WeatherCells:
     """Read a data frame, a workbook, a CSV file or an archive of METAR reports."""
     if isinstance(frame := settings.path, pd.DataFrame):
         if isinstance(frame.index, pd.DatetimeIndex) and "time" not in map(squeezed, map(str, frame.columns)):
@@ -104,11 +93,11 @@ def read_cells(settings: TimedRecords) -> WeatherCells:
     mapped = filter(None, settings.columns.values())
     expected = ["TIME", "WIND_SPEED", "WIND_DIRECTION", "TEMPERATURE", *theirs, *mapped]
     table = read_table(path, expected, encoding=settings.encoding, sheet=settings.sheet)
-    if not is_book:
-        _refuse_cut(path, text, table.cells)
+    for warning in table.warnings:
+        site.problems.add(warning.severity, warning.code, str(path), warning.message, warning.column)
     above = rows[: table.cells.index[0] - 2] if len(table.cells) else []
     title = "\n".join(" ".join(row) for row in above if not set(row) >= set(table.cells.columns))
-    return WeatherCells(table.cells, "line", table.decimal, title, Counter())
+    return WeatherCells(table.cells, "line", table.decimal, title, table.left_out)
 
 
 def era5_cells(settings: TimedRecords, key: str, site: WeatherSite) -> WeatherCells:

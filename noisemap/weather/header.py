@@ -46,7 +46,7 @@ def _with_unit(heading: ColumnHeading, unit: str, source: str) -> ColumnHeading:
     if stated in units and units.get(unit, units[stated]) != units[stated]:
         message = f"{source}: '{heading.column}' has the other unit '{unit}' below its name. Remove the wrong one."
         raise InputError(message, code="conflicting-unit")
-    return heading._replace(unit=unit if unit in units else heading.unit or unit)
+    return heading._replace(unit=(stated or unit or heading.unit) if units else heading.unit or unit)
 
 
 def headings_of(
@@ -84,11 +84,11 @@ def take_rows_of_units(cells: pd.DataFrame, headings: list[ColumnHeading]) -> tu
     for each in headings:
         if each.name in TIME_PARTS:
             first[each.column] = texts[each.column].casefold()
-    with_unit = [each.name for each in headings if first[each.column] in QUANTITIES[each.name].units]
-    # Other units, such as "M" and "01", are also values, but a record has a time or a height.
+    of_wind = any(first[each.column] in QUANTITIES[each.name].units for each in headings if "WIND" in each.name)
+    # Other units may be unknown, or be values too, such as "M" and "01". But a record has a time or a height.
     keys = [texts[each.column] for each in headings if each.name in (*TIME_PARTS, "HEIGHT")]
-    is_no_record = keys and not any(re.search(r"\d", text) for text in keys)
-    if not any(name.startswith("WIND") or is_no_record for name in with_unit):
+    has_number = any(re.fullmatch(r"-?[\d.,]{2,}|[02-9]", texts[each.column]) for each in headings)
+    if not of_wind and (not keys or has_number or any(re.search(r"\d", text) for text in keys)):
         return cells, {}
     statistics = len(cells) > 1 and {as_text(cell).casefold() for cell in cells.iloc[1]} <= _STATISTICS
     return cells.iloc[1 + statistics :], first

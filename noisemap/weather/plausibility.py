@@ -15,6 +15,7 @@ _STUCK_H = {"wind speed": 72, "wind direction": 72, "temperature": 72, "humidity
 _STUCK_COARSE_H = 168
 #: The least jump to a single record and back that is a spike, in m/s and in kelvin.
 _SPIKE = {"wind speed": 25.0, "temperature": 20.0}
+_WIDEST_DAILY_RANGE_K = 32.0
 #: Our bounds on the mean temperature of a day or more in °C, by latitude. They are wide, to catch only wrong units.
 _LATITUDES = (0, 25, 40, 55, 75)
 _WARMEST_IN_SUMMER, _WARMEST_IN_WINTER = (44, 44, 44, 36, 28), (44, 42, 30, 24, 18)
@@ -94,6 +95,19 @@ def check_temperature(
             source,
             f"the mean temperature is {mean:.1f} °C, which is unlikely for the place and the season. If the values are "
             f'in another unit, set it, as in {key}.units = {{ TEMPERATURE = "{"F" if mean > 0 else "0.1 C"}" }}.',
+        )
+
+
+def check_daily_range(utc: np.ndarray, temperature_c: np.ndarray, site: WeatherSite, source: str, key: str) -> None:
+    """Name temperatures that swing too far in a usual day, as a winter's do in tenths of a degree."""
+    by_day = pd.Series(temperature_c).groupby(utc.astype("M8[D]"))
+    swings = (by_day.max() - by_day.min()).dropna()
+    if swings.size and (swing := swings.median()) > _WIDEST_DAILY_RANGE_K:
+        site.warn(
+            "implausible-weather",
+            source,
+            f"the temperature varies by {swing:.0f} K in a usual day, which is unlikely. If the values are in another "
+            f'unit, set it, as in {key}.units = {{ TEMPERATURE = "0.1 C" }}.',
         )
 
 

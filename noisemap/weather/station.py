@@ -18,7 +18,7 @@ from noisemap.weather.columns import VARIABLE
 from noisemap.weather.evidence import is_no_humidity
 from noisemap.weather.files import era5_cells
 from noisemap.weather.location import EARTH, Location, true_bearings
-from noisemap.weather.plausibility import check_sensors, check_temperature
+from noisemap.weather.plausibility import check_daily_range, check_sensors, check_temperature
 from noisemap.weather.series import centred, check_repeats, count_records, first_lacks, repeats, weigh_records
 from noisemap.weather.site import HOUR, RecordTimes, WeatherSite
 from noisemap.weather.table import WeatherTable
@@ -119,6 +119,7 @@ def _check_plausibility(records: _StationRecords, site: WeatherSite) -> None:
     }
     check_sensors(records.record_times.utc, series, site, records.source)
     check_temperature(records.record_times.utc, records.temperature_c, site, records.source, _KEY)
+    check_daily_range(records.record_times.utc, records.temperature_c, site, records.source, _KEY)
     _check_warmest_hour(records, site)
 
 

@@ -15,7 +15,7 @@ from gis_io.meteo.metar import utc_minute
 from gis_io.tabular.datetimes import TimeStamps, fixed_offset_h, parse_stamps
 from gis_io.tabular.fields import as_text
 from gis_io.tabular.numbers import EMPTY_WORDS, evident_decimal, readings
-from noisemap.config.weather import TimedRecords
+from noisemap.config.weather import Observations, TimedRecords
 from noisemap.weather import evidence
 from noisemap.weather.columns import QUANTITIES, TIME_PARTS, VARIABLE, ColumnHeading, Unit, bare_name, squeezed
 from noisemap.weather.files import WeatherCells, read_cells
@@ -57,13 +57,15 @@ class WeatherTable:
     def __init__(self, settings: TimedRecords, key: str, site: WeatherSite, stored: WeatherCells | None = None) -> None:
         self.key, self._settings, self._site = key, settings, site
         self.source = str(settings.path) if isinstance(settings.path, Path) else key
-        cells, self._row_word, decimal, self._title, left_out = stored or read_cells(settings)
+        cells, self._row_word, decimal, self._title, left_out = stored or read_cells(settings, site)
         self._decimal = settings.decimal or decimal
-        self.service = service_of(cells.columns)
+        self.service = service_of(cells.columns) if isinstance(settings, Observations) else None
         plain = headings_of(cells, None, settings, key, self.source) if self.service is METAR else []
         if any(heading.name == "WIND_SPEED" for heading in plain):
             self.service = None  # the reports are decoded already
+        stored_rows = len(cells)
         cells, row_of_units = take_rows_of_units(cells, headings_of(cells, self.service, settings, key, self.source))
+        left_out = left_out + Counter({"a row of units": stored_rows - len(cells)})
         if cells.empty:
             raise InputError(f"{self.source}: it has no records below its header.", code="empty-table")
         cells, others, self.stations = select_records(cells, self.service, settings, key, self.source)
@@ -177,7 +179,9 @@ class WeatherTable:
         """Say why speeds without a unit may not be in m/s. Our own name for the column implies that they are."""
         rows, is_speed = column.plain, heading.name == "WIND_SPEED"
         speeds = column.numbers if is_speed else np.abs(column.numbers) * np.pi / 2
-        heights = np.full(len(self), heading.height_m or getattr(self._settings, "wind_height", None) or 10.0)
+        heights = np.full(len(self), heading.height_m or 10.0)
+        if isinstance(self._settings, Observations) and self._settings.wind_height:
+            heights[:] = self._settings.wind_height
         heights = heights if self._heights_m is None else self._heights_m
         at_10_m = speed_at_10_m(speeds, np.fmax(heights, 10))[rows & (heights <= 200)]
         if at_10_m.size >= 24 and np.median(at_10_m) > evidence.IMPOSSIBLE_MEAN_M_S:
@@ -221,10 +225,10 @@ class WeatherTable:
         quantity, advice = QUANTITIES[heading.name], ""
         if column.plain[row] and (fitting := evidence.fitting_units(heading.name, column.numbers[column.plain])):
             advice = f" If the column is in {' or '.join(fitting)}, set {self._unit_setting(heading)}."
+        or_list = f", or list it in {self.key}.missing if it stands for no data" * (heading.name != "HEIGHT")
         return InputError(
             f"{self.place(row, heading.column)}: {column.texts[row][:40]!r} is not a {heading.name} from "
-            f"{quantity.low:g} to {quantity.high:g} {quantity.shown_units.split(',')[0]}. Correct it, or list it in "
-            f"{self.key}.missing if it stands for no data.{advice}",
+            f"{quantity.low:g} to {quantity.high:g} {quantity.shown_units.split(',')[0]}. Correct it{or_list}.{advice}",
             code="out-of-range",
         )
 
@@ -381,7 +385,7 @@ class WeatherTable:
         settled |= {name.upper() for name in weather.model_fields_set & {"humidity"}}
         settled |= {"TEMPERATURE"} if "temperature" in weather.model_fields_set and not by_height else set()
         settled |= {"TIME"} if self._settings.time_zone is not None else set()
-        settled |= set() if hasattr(self._settings, "cloud") else {"CLOUD"}
+        settled |= set() if isinstance(self._settings, Observations) else {"CLOUD"}
         known = {each.column for each in self.headings if each.height_m is not None or not by_height}
         known |= {each.column for each in (*self.used, *self._rejected)}
         unrelated = self.service.unrelated if self.service else ()

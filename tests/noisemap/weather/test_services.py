@@ -151,7 +151,8 @@ def test_a_station_is_chosen_as_advised(expected, tmp_path):
     with pytest.raises(InputError, match=r'It holds 240, 260\. Choose one with weather.observations.station = "240"'):
         observed(path)
     assert_same_weather(observed(path, station="260")[0], expected)
-    assert accounted(observations={"path": path, "station": 260}) == (96, 48, {"of another station": 48})
+    left_out = {"of another station": 48, "above the header": 3, "comments": 1}
+    assert accounted(observations={"path": path, "station": 260}) == (100, 48, left_out)
     with pytest.raises(InputError, match=r"no station '370'.*It holds 240, 260"):
         observed(path, station=370)
     assert "all its stations are used as one series" in observed(steady(station=["A", "B"] * 12))[1]

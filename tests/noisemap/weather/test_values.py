@@ -94,6 +94,8 @@ def test_a_doubtful_unit_is_asked_for_and_the_answer_settles_it(records, questio
 
 def test_an_unknown_or_contradicted_unit_is_never_taken_for_ours():
     assert "the unit 'bft' is unknown" in said(with_speed("Wind Bft", 1), columns={"WIND_SPEED": "Wind Bft"})
+    below = pd.DataFrame([["", "Bft", "", "", "", ""]], columns=RECORDS.columns)
+    assert "the unit 'bft' is unknown" in said(pd.concat([below, RECORDS]))
     assert "is in 'kn' by the file" in said(with_speed("wind_speed (kn)", 1), units={"WIND_SPEED": "m/s"})
 
 
@@ -108,6 +110,7 @@ def test_markers_are_no_data(column, marker):
 
 
 def test_a_marker_that_could_be_a_value_is_kept_among_its_like():
+    assert observed(steady(days=2, humidity=[99.9, 40] * 24))[0].humidity_pct == 40
     assert observed(steady(humidity=99.9))[0].humidity_pct == 99.9
     assert observed(steady(temperature=[-99] + [50] * 23), units={"TEMPERATURE": "F"})[0].temperature_c == 10
     assert observed(steady(temperature=[-99, -101] * 12), units={"TEMPERATURE": "0.1 C"})[0].temperature_c == -10
@@ -143,6 +146,7 @@ def changed(column, rows, value):
         (changed("temperature", slice(24, 103), 11.1), "the temperature stays at 11.1 for 80 hours"),
         (changed("temperature", 30, 48), "the temperature jumps and returns in 1 of the records, first to 48"),
         (natural(temperature=38), 'TEMPERATURE = "F"'),
+        (natural(2, temperature=10, swing=30), 'TEMPERATURE = "0.1 C"'),
         (natural().rename(columns={"humidity": "dew_point"}).assign(dew_point=30), "which a dew point cannot be"),
         (natural(1).rename(columns={"humidity": "Luftfeuchte"}), 'columns = { HUMIDITY = "Luftfeuchte" }'),
         (natural(1).assign(timezone="UTC", height=30), "'height' is not read. If the wind is not at 10 m"),
