@@ -168,6 +168,13 @@ class Fields:
         codes, values = self._distinct(name)
         return np.array([is_blank(value) for value in values])[codes]
 
+    def has_units_in_cells(self, name: str) -> bool:
+        """Return whether any cell of a column names its unit."""
+        if pd.api.types.is_numeric_dtype(cells := self.cells(name)):
+            return False
+        units = self.schema.quantity(name).units
+        return any(readings_and_unit(as_text(cell), units)[1] for cell in distinct_cells(cells)[1])
+
     def _parsed_text(
         self, name: str, cells: pd.Series, unit: str, quantity: ColumnQuantity, valid: tuple[float, float]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gis_io.errors import InputError, did_you_mean, nearest_name
 from gis_io.problems import Problems
-from gis_io.tabular.column_names import find_column, misspelt_name, plain
+from gis_io.tabular.column_names import find_column, misspelt_name, plain, without_unit
 from gis_io.tabular.formula import Formula, parse_formula
 from gis_io.tabular.numbers import unit_key
 from gis_io.tabular.units import ColumnQuantity, Units, heading_of, is_same_unit, listed
@@ -42,7 +42,7 @@ class Schema:
     quantities: dict[str, ColumnQuantity] = field(default_factory=dict)  # what our numeric columns measure
     units: dict[str, str] = field(default_factory=dict)  # as the project states them
     formulas: dict[str, Formula] = field(default_factory=dict)  # for these, `names` has the formula's text
-    ignored: set[str] = field(default_factory=set)  # columns of the file that nothing is to be said about
+    ignored: set[str] = field(default_factory=set)  # columns, ours or the file's, that nothing is to be said about
     is_layer: bool = True  # a table that is no layer has no setting `defaults`
 
     def match(self, known: Sequence[str], renamed: Mapping[str, str], units: Mapping[str, str]) -> None:
@@ -65,13 +65,17 @@ class Schema:
 
     def _renamed_column(self, name: str, theirs: str, known: Sequence[str]) -> str:
         """Return the column or the formula that `columns` gives for a name, or "" to leave a column unread."""
-        if theirs == "" and (column := find_column(name, self.present, self.source)):
-            self.ignored.add(column)
+        unread = [
+            column for column in self.present if name.casefold() in (column.casefold(), without_unit(column).casefold())
+        ]
+        if theirs == "" and unread:
+            self.ignored.update(unread)
             return ""
         if name.upper() not in known:
             message = f"{self.key}.columns: '{name}' is not one of our columns.{did_you_mean(name, known)}"
             raise InputError(message, code="unknown-column")
         if theirs == "":
+            self.ignored.add(name.upper())
             return ""
         # The first ten signs of a formula may look like a name that a shapefile has cut short.
         is_arithmetic = bool(_SURELY_ARITHMETIC.search(theirs))
@@ -166,7 +170,7 @@ class Schema:
         if name in self.formulas and not column:
             return stated
         column = column or self.names.get(name, "")
-        own = heading_of(column, quantity).unit
+        own = "" if column.strip().upper() == name else heading_of(column, quantity).unit  # HEAVY_PCT declares nothing
         if own in quantity.units and stated and not is_same_unit(own, stated, quantity.units):
             message = f"its name says {own}, but {self.key}.units says {stated}. Correct the one that is wrong."
             self.problems.add("error", "conflicting-units", self.source, message, column)
@@ -220,7 +224,7 @@ class Schema:
 
     def warn_of_misspellings(self, known: Sequence[str]) -> None:
         """Point out columns that are not read but look like one of ours that is absent."""
-        absent = [name for name in known if name not in self.names]
+        absent = [name for name in known if name not in self.names and name not in self.ignored]
         for column in self.spare:
             if column.strip().upper() not in known and (near := misspelt_name(column, absent)):
                 self.problems.add(

@@ -57,7 +57,7 @@ _REMARK_WORDS = """
 """
 _REMARKS = frozenset(_REMARK_WORDS.split())
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))\s*", re.DOTALL)
-_BREAK = re.compile(r"[\s_,]+(?:(?:in|en)[\s_]+)?|(?<=[a-z])(?=[A-Z])|(?<=\w)(?=%)|\s*/\s*")
+_BREAK = re.compile(r"\s*/\s*|[\s_,]+(?:(?:in|en)[\s_]+)?|(?<=[a-z])(?=[A-Z])|(?<=\w)(?=%)")
 _LONGEST_HEADING = 200
 
 
@@ -129,7 +129,7 @@ def _suffix(name: str, units: Units) -> Heading:
         unit = unit_key(tail)
         # veh_day is a flow by day, and only veh_per_day is a daily flow.
         is_period = unit == "veh/day" and not re.search(r"per|pro|/|24|vpd", tail, re.IGNORECASE)
-        is_akin = unit in _A_WEIGHTED if "db" in units else unit.startswith("veh/") and "veh/h" in units
+        is_akin = unit in _A_WEIGHTED if "db" in units else unit in PER_DAY and "veh/h" in units
         if stem and (unit in units or is_akin) and unit not in _NOT_SUFFIXES and not is_period:
             return Heading(stem, unit)
     whole = unit_key(name)

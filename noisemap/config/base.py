@@ -52,7 +52,8 @@ class Records(FileSettings):
 
     columns: dict[str, str] = Field(
         default={},
-        description='Our column names against yours: `{ LV_D = "cars_day" }`. `{ USE = "" }` leaves a column unread.',
+        description='Our column names against yours: `{ LV_D = "cars_day" }`, or a formula: `{ AADT = "AB + BA" }`. '
+        '`{ USE = "" }` leaves a column unread.',
     )
     units: dict[str, str] = Field(
         default={}, description='The units of our columns, where the file does not say: `{ SPEED = "mph" }`.'
@@ -72,6 +73,9 @@ class Layer(Records):
 
     layer: str | None = Field(default=None, description="The layer or sheet, in a file that holds several.")
     crs: CrsName = Field(default=None, description="The layer's CRS, if it has none or a wrong one.")
+    drawing_unit: Literal["m", "cm", "mm", "km", "ft", "us-ft", "in", "yd"] | None = Field(
+        default=None, description="The unit of a DXF drawing's coordinates, where its header is wrong or silent."
+    )
     z: Literal["ignore", "height", "elevation"] = Field(
         default="ignore", description="What Z means: nothing, height above the ground, or elevation above the datum."
     )

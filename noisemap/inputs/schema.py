@@ -1,5 +1,6 @@
 """Matching the columns of a layer or a table to ours, by its settings."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -20,6 +21,10 @@ def _of_attributes(entries: Mapping[str, str], settings: Layer) -> dict[str, str
     return {name: value for name, value in entries.items() if not (is_table and name.upper() in COORDINATE_COLUMNS)}
 
 
+def _is_named_in(condition: str, column: str) -> bool:
+    return bool(re.search(rf"(?<![\w']){re.escape(column)}(?![\w'])", condition, re.IGNORECASE))
+
+
 def layer_schema(
     layer: VectorLayer, settings: Layer, key: str, known: Sequence[str], problems: Problems, *, quiet: bool
 ) -> Schema:
@@ -31,11 +36,14 @@ def layer_schema(
     defaults = {name.upper(): value for name, value in settings.defaults.items()}
     schema = Schema(layer.source, key, layer.columns, {}, problems, defaults, settings.decimal, synonyms=SYNONYMS)
     schema.quantities = quantities_of(known)
-    if getattr(settings, "height_means", None) == "elevation" and "HEIGHT" in known:
+    if settings.height_means == "elevation" and "HEIGHT" in known:
         schema.quantities["HEIGHT"] = QUANTITIES["ELEVATION"]
     if key == "exposure.census":  # a census area holds far more people than a building
         schema.quantities = {name: quantity._replace(most=1e9) for name, quantity in schema.quantities.items()}
     schema.match(known, _of_attributes(settings.columns, settings), _of_attributes(settings.units, settings))
+    schema.ignored |= {column for column in layer.columns if _is_named_in(settings.where or "", column)}
+    if settings.z != "ignore":  # Z gives the heights, so no column need be suggested for them
+        schema.ignored |= {"HEIGHT", "FLOORS"} - set(layer.columns)
     if key != "terrain":  # its reader may yet find the column under another name
         schema.warn_of_unused_units()
     if not quiet:

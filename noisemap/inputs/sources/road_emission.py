@@ -6,7 +6,6 @@ from engine.emission.road import line_power
 from engine.emission.road_coefficients import coefficients
 from gis_io.geometry import Segments
 from gis_io.tabular.fields import Fields
-from gis_io.tabular.numbers import METRES, PER_CENT
 from noisemap.config.project import Project, Roads
 from noisemap.inputs.sources.traffic import PERIOD_LETTERS, read_flows, read_speeds
 
@@ -46,9 +45,9 @@ def gradient_pct(segments: Segments) -> np.ndarray:
 def _junctions(fields: Fields) -> tuple[np.ndarray, np.ndarray]:
     """Return each road's type of junction, or 0, and its distance."""
     kind = fields.choice("JUNC_TYPE", {"0": 0, "1": 1, "2": 2}, 0, "0 (none), 1 (traffic lights), 2 (roundabout)")
-    distance = fields.quietly().number("JUNC_DIST", 0, 1e9, units=METRES)
+    distance = fields.quietly().number("JUNC_DIST", 0, 1e9)
     if kind.any():
-        fields.take(np.flatnonzero(kind)).number("JUNC_DIST", 0, 1e9, units=METRES, needed=True)
+        fields.take(np.flatnonzero(kind)).number("JUNC_DIST", 0, 1e9, needed=True)
     untyped = fields.empty("JUNC_TYPE") & (distance > 0) & (distance < 100)
     fields.report("warning", "unused-column", untyped, "it has no effect without JUNC_TYPE.", "JUNC_DIST", distance)
     return kind, np.nan_to_num(distance, nan=100)
@@ -80,7 +79,7 @@ class RoadPower:
         self._speeds = read_speeds(fields, self._flows)
         self._surface = _surfaces(fields, emission.coefficients, self._flows, self._speeds)
         self._junction_type, self._junction_distance = _junctions(fields)
-        self._slope_pct = fields.number("SLOPE", -50, 50, units=PER_CENT)
+        self._slope_pct = fields.number("SLOPE", -50, 50)
         usual = project.weather.temperature if emission.temperature is None else emission.temperature
         self._temperature = np.column_stack([_or_setting(fields, name, -40, 50, usual) for name in TEMPERATURE_COLUMNS])
         share = _or_setting(fields, "PM_STUD", 0, 1, emission.studded_share)

@@ -14,15 +14,15 @@ from gis_io.crs import padded
 from gis_io.geometry import LINES, Segments, divided, repeat_indices, segments_of, simple_parts
 from gis_io.problems import Problems
 from gis_io.tabular.fields import Fields, Schema
-from gis_io.tabular.numbers import METRES
 from noisemap.config.project import Roads
 from noisemap.inputs.bridges import BridgeDecks
 from noisemap.inputs.heights import ON_GROUND_M, HeightReader, any_by_feature
 from noisemap.inputs.quantities import hourly_flows
-from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader
+from noisemap.inputs.reader import EstimatedFeatures, OpenLayer, Reader, counts_of
 from noisemap.inputs.sources.road_emission import EMISSION_COLUMNS, RoadPower, gradient_pct
 from noisemap.inputs.sources.segments import LONGEST_SEGMENT_M, batches, new_segments
 from noisemap.inputs.sources.traffic import TRAFFIC_COLUMNS
+from noisemap.inputs.sources.traffic_checks import TrafficChecks
 from noisemap.inputs.sources.traffic_table import TrafficTable
 from noisemap.inputs.study import Study
 
@@ -69,7 +69,11 @@ class _RoadLayer:
             )
         advice = "It is not counted traffic, so levels may be off by 5 dB or more. Join counts with [roads.traffic]."
         estimates = EstimatedFeatures(schema, "traffic", advice)
+        hourly_share = np.array(self._settings.aadt_split) / self._study.project.periods.hours
+        table = self._table.fields.schema if self._table else None
+        checks = TrafficChecks(hourly_share, self._opened.crs(self._reader.crs), table)
         for fields, geometries in self._open_air(self._reader, schema):
+            checks.check(fields, geometries)
             estimates.count(fields)
             for rows in batches(geometries):
                 self._add(fields.take(rows), geometries[rows])
@@ -111,7 +115,9 @@ class _RoadLayer:
         """Yield the roads that can emit, with the table's columns joined."""
         for fields, geometries in reader.features(self._opened, schema, (LINES,), by_place=True):
             fields = self._table.join(fields) if self._table else fields
-            usable = ~fields.flag("TUNNEL", *_TUNNELS) & ~reader.stray_vertices(fields, geometries)
+            tunnel = fields.flag("TUNNEL", *_TUNNELS)
+            counts_of(fields).left_out["in a tunnel"] += int(tunnel.sum())
+            usable = ~tunnel & ~reader.stray_vertices(fields, geometries)
             if self._table:
                 usable &= ~self._table.report_missing(fields, usable)
             rows = np.flatnonzero(usable)
@@ -148,7 +154,7 @@ class _RoadLayer:
         source_segments["draped"] = (lift.max(axis=0) <= ON_GROUND_M) & ~bridge[road]
         source_segments["z_a"], source_segments["z_b"] = ground + np.where(source_segments["draped"], 0, lift)
 
-        width = np.nan_to_num(fields.number("WIDTH", 0, 200, units=METRES), nan=self._settings.default_width)
+        width = np.nan_to_num(fields.number("WIDTH", 0, 200), nan=self._settings.default_width)
         power = RoadPower(fields, self._settings, study.project)
         source_segments["height"], source_segments["deck"] = SOURCE_HEIGHT_M, width[road] / 2
         source_segments["third_octave_weights"] = self._third_octave_weights

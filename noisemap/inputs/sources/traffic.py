@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from gis_io.tabular.fields import Fields, Schema
-from gis_io.tabular.numbers import KM_PER_HOUR, PER_CENT
+from noisemap.inputs.quantities import FASTEST_KMH, MOST_PER_HOUR
 
 PERIOD_LETTERS = "DEN"
 CATEGORY_NAMES = ("LV", "MV", "HGV", "WAV", "WBV")
@@ -13,8 +13,7 @@ CATEGORY_NAMES = ("LV", "MV", "HGV", "WAV", "WBV")
 #: such as LV. A layout is named after its main kind, and lists the kinds that go with that.
 FLOW_LAYOUTS = {"LV": ("MV", "HGV", "WAV", "WBV"), "TV": ("HV",), "AADT": ("HEAVY_PCT",)}
 
-_LIGHT, _HEAVY = 0, 2
-_MOST_PER_HOUR, _FASTEST_KMH = 50_000, 250
+LIGHT, HEAVY = 0, 2
 #: More than six lanes can carry, and faster than the mean on any motorway.
 _DOUBTFUL_PER_HOUR, _DOUBTFUL_KMH = 15_000, 160
 
@@ -44,7 +43,7 @@ def _hourly(fields: Fields, kind: str) -> np.ndarray:
     """Return one kind of flow as [roads, periods], with NaN where it is at fault. It is needed in every period."""
     names = columns_of(kind)
     fields.schema.require(*names)
-    return np.column_stack([fields.number(name, 0, _MOST_PER_HOUR, needed=fields.schema.has(name)) for name in names])
+    return np.column_stack([fields.number(name, 0, MOST_PER_HOUR, needed=fields.schema.has(name)) for name in names])
 
 
 def _kinds_for(schema: Schema, layout: str) -> list[str]:
@@ -57,31 +56,26 @@ def _kinds_for(schema: Schema, layout: str) -> list[str]:
     return [kind for kind in kinds if kind in ("MV", "WAV", "WBV", *heavy[:1])]
 
 
-def _heavy_share(fields: Fields) -> np.ndarray:
-    share = fields.number("HEAVY_PCT", 0, 100, units=PER_CENT, needed=True)
-    if 0 < np.nan_to_num(share).max() < 1:
-        message = "every value is under 1, and is read as per cent: write 12 for 12 %."
-        fields.schema.problems.add(
-            "warning", "share-as-fraction", fields.schema.source, message, fields.schema.names.get("HEAVY_PCT", "")
-        )
-    return share[:, None] / 100
+def _heavy_flow(fields: Fields, total: np.ndarray) -> np.ndarray:
+    return total * fields.number("HEAVY_PCT", 0, 100, needed=total.any(axis=1))[:, None] / 100
 
 
 def _flows_in_layout(layout: str, fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
     schema, flows = fields.schema, np.zeros((len(fields), 3, len(CATEGORY_NAMES)))
     if layout == "AADT":
-        main_flow = fields.number("AADT", 0, 12 * _MOST_PER_HOUR, needed=True)[:, None] * hourly_share
+        main_flow = fields.number("AADT", 0, 12 * MOST_PER_HOUR, needed=True)[:, None] * hourly_share
     else:
         main_flow = _hourly(fields, layout) if _has(schema, layout) else np.zeros((len(fields), 3))
     kinds = _kinds_for(schema, layout)
     for kind in kinds:
-        category = CATEGORY_NAMES.index(kind) if kind in CATEGORY_NAMES else _HEAVY
-        flows[:, :, category] = main_flow * _heavy_share(fields) if kind == "HEAVY_PCT" else _hourly(fields, kind)
+        category = CATEGORY_NAMES.index(kind) if kind in CATEGORY_NAMES else HEAVY
+        flows[:, :, category] = _heavy_flow(fields, main_flow) if kind == "HEAVY_PCT" else _hourly(fields, kind)
     if layout == "LV":
-        flows[:, :, _LIGHT] = main_flow
+        flows[:, :, LIGHT] = main_flow
     else:
+        flows = np.nan_to_num(flows)
         _check_parts(fields, layout, kinds, main_flow, flows.sum(axis=2))
-        flows[:, :, _LIGHT] = np.maximum(main_flow - flows.sum(axis=2), 0)
+        flows[:, :, LIGHT] = np.maximum(main_flow - flows.sum(axis=2), 0)
     return flows
 
 
@@ -152,12 +146,10 @@ def read_flows(fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
 def read_speeds(fields: Fields, flows: np.ndarray) -> np.ndarray:
     """Return km/h in the shape of the flows. A category's own column wins over SPEED."""
     schema, speeds = fields.schema, np.full(flows.shape, np.nan)
-    given = {
-        name: fields.number(name, 0, _FASTEST_KMH, units=KM_PER_HOUR) for name in filter(schema.has, SPEED_COLUMNS)
-    }
+    given = {name: fields.number(name, 0, FASTEST_KMH) for name in filter(schema.has, SPEED_COLUMNS)}
     lacking, unserved = {name: np.zeros(len(fields), bool) for name in given}, []
     for (period, letter), (category, prefix) in product(enumerate(PERIOD_LETTERS), enumerate(CATEGORY_NAMES)):
-        names = [f"{prefix}_SPD_{letter}", *([f"HV_SPD_{letter}"] if category == _HEAVY else []), "SPEED"]
+        names = [f"{prefix}_SPD_{letter}", *([f"HV_SPD_{letter}"] if category == HEAVY else []), "SPEED"]
         present, waiting = [name for name in names if name in given], flows[:, period, category] > 0
         if waiting.any() and not present:
             unserved.append(names[0])
@@ -169,7 +161,7 @@ def read_speeds(fields: Fields, flows: np.ndarray) -> np.ndarray:
     if unserved:
         schema.require("SPEED", otherwise=f" or {', '.join(unserved[:3])}")
     for name, rows in lacking.items():
-        message = f"a road with traffic needs a speed from 1 to {_FASTEST_KMH} km/h. Fill it in, or set roads.defaults."
+        message = f"a road with traffic needs a speed from 1 to {FASTEST_KMH} km/h. Fill it in, or set roads.defaults."
         fields.report("error", "missing-speed", rows, message, name, given[name], default_for="SPEED")
         message = f"a mean speed of over {_DOUBTFUL_KMH} km/h is unusual, and is used as it is."
         fields.report("warning", "unusual-speed", given[name] > _DOUBTFUL_KMH, message, name, given[name])

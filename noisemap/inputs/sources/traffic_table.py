@@ -15,6 +15,7 @@ from gis_io.tabular.read import RawTable, decimal_of, named_lines, read_table
 from gis_io.tabular.schema import Schema
 from noisemap.config.project import Traffic
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, FLOW_LAYOUTS, SPEED_COLUMNS, columns_of
+from noisemap.inputs.unread_columns import warn_of_unread_columns
 
 _KEY = "roads.traffic"
 
@@ -82,6 +83,7 @@ class TrafficTable:
         keys = cells[id_column].map(join_key)
         usable = self._usable_rows(keys, own)
         self.fields, self._keys_of_rows = self.fields.take(np.flatnonzero(usable)), pd.Index(keys[usable])
+        warn_of_unread_columns(self.fields, _KEY)
         self._cells = pd.DataFrame({name: self.fields.cells(name) for name in own.names}).set_axis(self._keys_of_rows)
         self._filled = pd.DataFrame({name: ~self.fields.empty(name) for name in own.names}, self._keys_of_rows)
         self._labels = {name: f"{column} of {self.source}" for name, column in own.names.items()}
