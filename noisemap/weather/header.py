@@ -72,7 +72,9 @@ def headings_of(
             unread += [each.column for each in known if each.name == name and height in (None, each.height_m)]
     taken = {*unread, *(heading.column for heading in named)}
     headings = named + [heading for heading in known if heading.column not in taken]
-    return [_with_unit(each, row_of_units[each.column], source) for each in headings] if row_of_units else headings
+    return (
+        [_with_unit(each, row_of_units.get(each.column, ""), source) for each in headings] if row_of_units else headings
+    )
 
 
 def take_rows_of_units(cells: pd.DataFrame, headings: list[ColumnHeading]) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import calendar
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def check_repeats(
 
 def count_records(site: WeatherSite, key: str, source: str, total: int, used: int, left_out: Mapping[str, int]) -> None:
     """Say in the project's account what became of a file's records."""
-    counts = site.problems.count_records(key, source, total)
+    counts = site.problems.count_records(key, Path(source).name, total)
     counts.used = used
     counts.left_out.update({reason: int(count) for reason, count in left_out.items() if count})
 
