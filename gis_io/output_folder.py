@@ -26,6 +26,7 @@ _WRITE_ERRORS = (
     *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.EACCES, errno.EPERM, errno.EBUSY),
     *(errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG),
 )
+_FREE_SPACE = "Free some space, or choose another place with --out"
 #: How long a reader waits for a run that is just publishing.
 _WAIT_S = 10
 
@@ -47,13 +48,23 @@ def _file_size_limit() -> int | None:
     return None if limit == resource.RLIM_INFINITY else limit
 
 
+def require_room_for_file(path: Path, size: int) -> None:
+    """Raise OSError unless a file that is being written can grow to so many bytes."""
+    if (limit := _file_size_limit()) is not None and size > limit:
+        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+    if size - path.stat().st_size > shutil.disk_usage(path.parent).free:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
 def _cause_and_advice(error: OSError, folder: Path) -> tuple[str, str]:
     """Return why a write failed, and what to do. GDAL does not pass on the system's reason, so it is looked for."""
     if error.errno in (errno.EIO, errno.EFBIG) and (limit := _file_size_limit()) is not None:
         return f"the system limits a file to {limit:,} bytes", "Raise that limit (ulimit -f)"
     with suppress(OSError):
-        if shutil.disk_usage(folder).free < _FULL_BELOW:
-            return "the disk is full", "Free some space, or choose another place with --out"
+        if error.errno == errno.EIO and shutil.disk_usage(folder).free < _FULL_BELOW:
+            return "the disk is full", _FREE_SPACE
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return str(error.strerror), _FREE_SPACE
     return (error.strerror or str(error)).rstrip("."), "Choose another place with --out"
 
 

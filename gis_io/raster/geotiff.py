@@ -17,6 +17,9 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from gis_io.crs import Bounds
+from gis_io.output_folder import require_room_for_file
+
+_DRAFT_TILE = 256  # cells a side, which is GDAL's default
 
 
 @dataclass(frozen=True)
@@ -109,13 +112,18 @@ class GeoTiff:
     def __init__(self, dataset: rasterio.io.DatasetWriter) -> None:
         self._dataset = dataset
         self._known_cells: list[tuple[Window, int]] = []
+        self._tiles = 0
 
     def write(self, cells: Cells, values: np.ndarray) -> None:
         """Write one rectangle, which overlaps no other."""
         window = Window(cells.columns.start, cells.rows.start, *cells.shape[::-1])
-        with _writing(Path(self._dataset.name)):
+        path, known = Path(self._dataset.name), ~np.isnan(values)
+        # Where room runs out, libtiff prints its own messages, so that is found out before it tries.
+        self._tiles += sum(known[tile.within(cells)].any() for tile in cells.windows(_DRAFT_TILE))
+        require_room_for_file(path, int(self._tiles) * _DRAFT_TILE**2 * np.float32().itemsize)
+        with _writing(path):
             self._dataset.write(values, 1, window=window)
-        self._known_cells.append((window, int(np.count_nonzero(~np.isnan(values)))))
+        self._known_cells.append((window, int(known.sum())))
 
     def verify(self, path: Path) -> None:
         """Raise OSError unless a file holds all that was written. GDAL does not report every write that fails."""

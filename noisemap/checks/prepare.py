@@ -62,6 +62,7 @@ def inspect(
     if len(study.segments) or study.crs is LOCAL:  # else the weather would ask where the site is
         with problems.collecting():
             climate = climate_of(project, _location(study), problems)
+    problems.check_record_counts()
     with problems.collecting():
         check_sources(study)
         if len(study.segments) and "receivers.area" not in study.unread:

@@ -92,10 +92,12 @@ def _override(settings: Any, steps: list[str], value: Any, key: str) -> Any:
         for name, inner in value.items():
             settings = _override(settings, [name], inner, key)
         return settings
+    if steps[0] == "0" and isinstance(settings, list | None) and not settings:  # the first table of a new list
+        return [_override(None, steps[1:], value, key)]
     if isinstance(settings, list):
         if not steps[0].isdigit() or int(steps[0]) >= len(settings):
             raise InputError(
-                f"{key}: '{steps[0]}' must be a position in the list, from 0 to {len(settings) - 1}.",
+                f"{key}: '{steps[0]}' must be a position in the list, from 0 to {max(len(settings) - 1, 0)}.",
                 code="invalid-override",
             )
         at = int(steps[0])

@@ -1,7 +1,7 @@
 """Plain messages for settings that do not validate."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -20,7 +20,8 @@ def _all_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
         yield prefix + name
         if inner := nested_model(field.annotation):
-            yield from _all_keys(inner, f"{prefix}{name}.")
+            position = "0." if get_origin(field.annotation) is list else ""  # as --set needs it
+            yield from _all_keys(inner, f"{prefix}{name}.{position}")
 
 
 def _unknown_key(root: type[BaseModel], location: tuple[int | str, ...]) -> str:
@@ -49,7 +50,8 @@ def explain_invalid(error: ValidationError, root: type[BaseModel], origin: str) 
         if fault["type"] == "extra_forbidden":
             lines[str(fault["loc"])] = _unknown_key(root, fault["loc"])
         elif fault["type"] in ("model_type", "model_attributes_type"):
-            lines[key] = f"{key} must be a table, written [{key}] with its keys below."
+            heading = f"[[{'.'.join(steps[:-1])}]]" if steps and steps[-1].isdigit() else f"[{key}]"
+            lines[key] = f"{key} must be a table, written {heading} with its keys below."
         elif fault["type"] == "list_type" and isinstance(fault["input"], dict):
             lines[key] = f"{key} may repeat, so write it [[{key}]]."
         elif isinstance(fault["input"], str | int | float):

@@ -116,12 +116,14 @@ class Rasters(Output):
         for number in range(len(context.source_totals)):
             self._write_levels(grid, number)
         if context.project.receivers.area is None and self._loudest_at_border >= REPORTED_FROM_DB["lden"]:
+            short = context.project.receivers.margin < context.project.propagation.max_distance
+            advice = "receivers.margin" if short else "propagation.max_distance and receivers.margin"
             context.study.problems.add(
                 "warning",
                 "loud-grid-edge",
                 "",
                 f"Lden reaches {self._loudest_at_border:.0f} dB at the edge of the grid, so the areas of the bands "
-                "up to that are cut short. Raise receivers.margin, or set receivers.area.",
+                f"up to that are cut short. Raise {advice}, or set receivers.area.",
             )
         return {}
 

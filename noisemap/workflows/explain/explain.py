@@ -77,7 +77,7 @@ def explain(
     prepared = prepare(load_project(project, overrides), needs_receivers=False)
     study, point = (
         prepared.blocks.study,
-        choose_point(prepared.blocks, at, receiver, height, facade, offer_facade=not facade),
+        choose_point(prepared.blocks, at, receiver, height, facade, in_audit=False),
     )
     hours, place = study.project.periods.hours, point["place"][0]
     folder = Path(out) if out else default_output(project) / "explain"

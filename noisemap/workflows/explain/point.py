@@ -5,7 +5,8 @@ import shapely
 
 from gis_io.crs import padded
 from gis_io.errors import InputError
-from gis_io.geometry import containing_polygons
+from gis_io.geometry import as_points, containing_polygons
+from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import RECEIVER_POINT, BlockGrid, bounds_of
 from noisemap.receivers.facades import STAND_OFF_M, facade_points
 
@@ -42,6 +43,15 @@ def _move_to_facade(blocks: BlockGrid, point: np.ndarray) -> None:
     point["place"] = points.foot[nearest] + point["facade"]
 
 
+def _is_read_round(study: Study, place: complex) -> bool:
+    """Return whether the layers were read as far as sound can come from to a place."""
+    if study.area is None:
+        return True
+    own = np.empty(0, complex) if study.points is None else study.points.places[~np.isnan(study.points.places)]
+    read = shapely.box(*shapely.total_bounds([study.area, *as_points(own)]))
+    return bool(shapely.distance(read, shapely.Point(place.real, place.imag)) <= _BEYOND_AREA_M)
+
+
 def choose_point(
     blocks: BlockGrid,
     at: tuple[float, float] | None,
@@ -49,9 +59,9 @@ def choose_point(
     height: float | None,
     facade: bool,
     *,
-    offer_facade: bool = False,
+    in_audit: bool = True,
 ) -> np.ndarray:
-    """Return the receiver as an array of one. With `offer_facade`, a refusal may advise the option --facade."""
+    """Return the receiver as an array of one. An audit has other options, so its refusals give other advice."""
     study, point = blocks.study, np.zeros(1, RECEIVER_POINT)
     if at is not None and receiver is None and np.isfinite(at).all():
         point["place"], point["height"] = complex(*at), study.project.receivers.height
@@ -65,22 +75,24 @@ def choose_point(
         point["height"] = height
     place = point["place"][0]
     where = f"{place.real:.1f} {place.imag:.1f}"
+    if at is not None and not _is_read_round(study, place):
+        advice = "Choose a point within the area" if in_audit else "Widen receivers.area with --set"
+        raise InputError(
+            f"{where} is far outside receivers.area, round which the layers are read. {advice}, and make sure that "
+            f"the point is in {study.crs.name}."
+        )
     if not len(study.segments.window(padded(bounds_of(point["place"]), study.project.propagation.max_distance))):
         raise InputError(
             f"No source is within propagation.max_distance of {where}. Give the point in {study.crs.name}."
         )
     if facade:
         _move_to_facade(blocks, point)
-    elif at is not None and study.area is not None and shapely.distance(study.area, shapely.Point(at)) > _BEYOND_AREA_M:
-        raise InputError(
-            f"{where} is far outside receivers.area, round which the layers are read. Widen the area with --set."
-        )
     point["z"] = point["height"] + study.terrain.elevation(point["place"])
     near = study.buildings.window(bounds_of(point["place"]))
     over = near[containing_polygons(near["footprint"], point["place"])[1]]
     if (over["roof"] >= point["z"]).any():
         raise InputError(
             f"{where} is inside building {over['id'][0]} of {study.buildings_source}. "
-            + ("Move it, or add --facade." if offer_facade else "Choose a point outdoors.")
+            + ("Choose a point outdoors." if in_audit or facade else "Move it, or add --facade.")
         )
     return point

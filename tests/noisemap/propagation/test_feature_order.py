@@ -31,7 +31,7 @@ TIES = {
 }
 
 
-@pytest.mark.parametrize("name", ["roads", "ground"])
+@pytest.mark.parametrize("name", TIES)
 def test_shuffling_a_layer_changes_no_level(name):
     # The order of roads decides which points of them are sampled, unless every one is taken.
     exact = {"accuracy": "exact", "exact_step": 5} if name == "roads" else {}
