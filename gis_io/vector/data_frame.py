@@ -5,6 +5,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gis_io.errors import InputError
 from gis_io.vector.records import LayerReading, RecordBatch, StoredRecords
@@ -31,3 +32,13 @@ def read_frame(frame: Any, reading: LayerReading) -> StoredRecords:
     table = tidied(frame, reading.source)
     reading.set_crs(frame.crs)
     return StoredRecords([RecordBatch(table, frame.geometry.to_numpy().astype(object), np.zeros(len(table), bool))])
+
+
+def exact_column(values: pa.ChunkedArray) -> Any:
+    """Return an Arrow column as a pandas array, in which whole numbers and booleans stay so beside a null."""
+    if values.null_count and (pa.types.is_integer(values.type) or pa.types.is_boolean(values.type)):
+        name = "boolean" if pa.types.is_boolean(values.type) else str(values.type).capitalize().replace("Ui", "UI")
+        return pd.array(values.to_pylist(), dtype=name)
+    if pa.types.is_nested(values.type):
+        return pd.Series(values.to_pylist(), dtype=object).array
+    return values.to_pandas().array

@@ -4,6 +4,8 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from gis_io.errors import InputError
-from gis_io.vector.data_frame import tidied
+from gis_io.vector.data_frame import exact_column, tidied
 from gis_io.vector.library_errors import guarded
 from gis_io.vector.records import BATCH, LayerReading, RecordBatch, RecordStore, StoredRecords
 from gis_io.vector.shapes import without_false_holes
@@ -28,7 +30,13 @@ _LOSS = re.compile(
     r"(?=.*\b(skip\w*|ignor\w+|dropp\w+|corrupt\w*|unable to|cannot|failed|unhandled))(?!.*\b(field|column)\b)",
     re.IGNORECASE,
 )
-_OFFLINE = {"GML_DOWNLOAD_SCHEMA": "NO", "GML_DOWNLOAD_WFS_SCHEMA": "NO", "GML_SKIP_RESOLVE_ELEMS": "ALL"}
+_GML_SETTINGS = {
+    "GML_DOWNLOAD_SCHEMA": "NO",
+    "GML_DOWNLOAD_WFS_SCHEMA": "NO",
+    "GML_SKIP_RESOLVE_ELEMS": "ALL",
+    "GML_SKIP_CORRUPTED_FEATURES": "YES",  # they are counted instead
+    "CPL_VSIL_CURL_ALLOWED_EXTENSIONS": ".none",  # for the schemas that GDAL's own registry names
+}
 
 #: Given the ids of features for which GDAL has no geometry, it returns which of them have one in the file.
 HasGeometry = Callable[[np.ndarray], np.ndarray]
@@ -44,8 +52,8 @@ with suppress(ImportError):
 @contextmanager
 def _offline() -> Iterator[None]:
     """Keep GDAL from fetching the schemas and links that a GML file names."""
-    before = {name: pyogrio.get_gdal_config_option(name) for name in _OFFLINE}
-    pyogrio.set_gdal_config_options(_OFFLINE)
+    before = {name: pyogrio.get_gdal_config_option(name) for name in _GML_SETTINGS}
+    pyogrio.set_gdal_config_options(_GML_SETTINGS)
     try:
         yield
     finally:
@@ -89,6 +97,7 @@ class GdalLayer:
         if self.driver == _GEOPACKAGE:  # its stored count is wrong if another program has added or deleted rows
             rows = int(self._query("COUNT(*) + 0")[0])
             self.count, self._count_is_stale = rows, rows != self.count
+        self._is_large = self.count > reading.most_in_memory and not reading.keeps_types
 
     def _query(self, value: str, condition: str = "1") -> np.ndarray:
         sql = f"SELECT {value} AS found FROM {_quoted(self.name)} WHERE {condition}"
@@ -170,16 +179,42 @@ class GdalLayer:
             return (pd.to_numeric(self.table(ids, lengths)[lengths[0]], errors="coerce") > 0).to_numpy()
         return np.zeros(len(ids), bool)
 
+    def _restore_types(self, table: pd.DataFrame) -> None:
+        """Read all but text and real numbers again through Arrow, since NumPy has no null, date or time zone."""
+        options = self._address | {"read_geometry": False}
+        options["encoding"] = options["encoding"] if self.driver == _SHAPEFILE else None
+        if "datetime_as_string" in signature(open_arrow).parameters:
+            options["datetime_as_string"] = True
+        with open_arrow(self._name, use_pyarrow=True, **options) as (about, batches):
+            exact = batches.read_all()
+        kinds = dict(zip(about["fields"], about.get("ogr_types", ()), strict=False))
+        for name, values in zip(exact.column_names, exact.columns, strict=True):
+            is_text = pa.types.is_string(values.type) or isinstance(values.type, pa.BaseExtensionType)
+            if kinds.get(name) == "OFTDateTime" and is_text:
+                times = [datetime.fromisoformat(text) if text else None for text in values.to_pylist()]
+                table[name] = pd.Series(times, table.index)
+            elif name in about["fields"] and not (is_text or pa.types.is_floating(values.type)):
+                table[name] = exact_column(values)
+
     def _batches(self) -> Iterator[RecordBatch]:
-        is_large = self.count > self.reading.most_in_memory and not self._address["encoding"]
+        is_large = self._is_large and not self._address["encoding"]
         if self._count_is_stale or (is_large and self._info["encoding"].upper() == "UTF-8"):
             for table, values in self._arrow():
                 yield RecordBatch(self._with_id(table), *self._decoded(values))
             return
         table, values = self.table(), self._binary()[1]
+        if self.reading.keeps_types and len(table):
+            self._restore_types(table)
         if len(table) != len(values):
             raise self.reading.damaged(f"it gives {len(table):,} rows but {len(values):,} geometries")
         yield RecordBatch(table, *self._decoded(values))
+
+    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        if not self._options:
+            return pyogrio.read_bounds(self._name, layer=self._address["layer"])
+        parts = [(table.index, shapely.bounds(self._decoded(values)[0])) for table, values in self._arrow(columns=[])]
+        ids, bounds = map(np.concatenate, zip(*parts, strict=True))  # read_bounds takes no options
+        return ids, bounds.T
 
     def _counted(self) -> Iterator[RecordBatch]:
         for batch in self._batches():
@@ -187,20 +222,23 @@ class GdalLayer:
             yield batch
 
     def read(
-        self, has_geometry: HasGeometry | None = None, deleted: int = 0, *, is_checked: bool = False
+        self, has_geometry: HasGeometry | None = None, may_lack: int = 0, *, is_checked: bool = False
     ) -> RecordStore:
-        """Return the layer's records. Unless the caller checks them against the file, GDAL's warnings are heeded."""
+        """Return the layer's records, of which the caller can account for `may_lack` missing ones.
+
+        GDAL's warnings are heeded, unless the layer `is_checked` against the file by the caller.
+        """
         store: RecordStore
         can_seek = self.driver in (_SHAPEFILE, _GEOPACKAGE, _GEODATABASE) and not self._count_is_stale
         with _offline(), warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
-            if can_seek and self.count > self.reading.most_in_memory:
-                ids, bounds = pyogrio.read_bounds(self._name, layer=self._address["layer"])
+            if can_seek and self._is_large:
+                ids, bounds = self._bounds()
                 store = _RecordsById(self, ids, bounds.T)
             else:
                 store = StoredRecords(self._counted(), self.reading.most_in_memory)
-        if len(store.ids) + deleted < self.count:
-            raise self.reading.damaged(f"only {len(store.ids):,} of its {self.count - deleted:,} features can be read")
+        if len(store.ids) + may_lack < self.count:
+            raise self.reading.damaged(f"only {len(store.ids):,} of its {self.count - may_lack:,} features can be read")
         # GDAL gives an empty geometry the bounds 0 0 0 0.
         suspects = np.flatnonzero(~np.isfinite(store.bounds).all(axis=1) | ~store.bounds.any(axis=1))
         for part in np.array_split(suspects, len(suspects) // BATCH + 1) if suspects.size else []:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +13,18 @@ from pyproj import CRS
 from gis_io.crs import Bounds, overlapping
 from gis_io.errors import InputError, did_you_mean
 from gis_io.tabular.text import LEGACY_ENCODING, read_leniently, require_encoding, require_file
+from gis_io.vector.archives import unpacked
+from gis_io.vector.city_objects import USUAL_LAYERS, layer_of
+from gis_io.vector.citygml import read_citygml
+from gis_io.vector.cityjson import read_cityjson
 from gis_io.vector.data_frame import read_frame
-from gis_io.vector.formats import JSON_SUFFIXES, PARQUET_SUFFIXES, TABLE_SUFFIXES, LayerAddress, list_layers
+from gis_io.vector.formats import LayerAddress, format_of, is_idle_wal_database, list_layers
 from gis_io.vector.gdal import GdalLayer
 from gis_io.vector.geojson import read_geojson
+from gis_io.vector.gml import read_gml
 from gis_io.vector.library_errors import guarded
 from gis_io.vector.parquet import read_parquet
-from gis_io.vector.point_table import read_point_table
+from gis_io.vector.point_table import CoordinateSettings, PointTable, open_point_table
 from gis_io.vector.records import LayerReading, RecordStore
 from gis_io.vector.shapefile import read_shapefile
 from gis_io.vector.where import Condition
@@ -38,13 +44,24 @@ class FeatureChunk(NamedTuple):
     positions: np.ndarray  # among the layer's `count` features, from 0
 
 
-def _chosen_layer(path: Path, key: str, layer: str | None) -> LayerAddress:
-    layers = list_layers(path)
-    names = ", ".join(layers)
-    if not layers:
+def _chosen_layer(path: Path, layer: str | None, reading: LayerReading) -> LayerAddress:
+    is_whole_drawing = layer is None or layer.casefold() == "entities"  # which is GDAL's name for it
+    if format_of(path) == "dxf" and layer is None:
+        return LayerAddress("dxf", "")
+    layers = list_layers(path, reading.encoding)
+    names, first = ", ".join(layers), next(iter(layers.values()), None)
+    if first is None:
         raise InputError(f"{path}: it holds no layer with geometry.", code="missing-geometry")
+    is_one_file = len({address.member for address in layers.values()}) == 1
+    if first.format in ("parquet", "geojson") and not first.member:
+        return first
+    if is_one_file and first.format == "dxf" and is_whole_drawing and layer not in layers:
+        return first._replace(layer=None)
+    if is_one_file and first.format in ("citygml", "cityjson") and layer not in layers:
+        usual = USUAL_LAYERS.get(reading.key) if layer is None else layer_of(layer)
+        layer = usual if usual in layers else layer
     if layer is None and len(layers) > 1:
-        message = f'{path}: choose one of its layers with {key}.layer = "...". Its layers are: {names}.'
+        message = f'{path}: choose one of its layers with {reading.key}.layer = "...". Its layers are: {names}.'
         raise InputError(message, code="unknown-layer")
     matches = [name for name in layers if layer is None or name.casefold() == layer.casefold()]
     if layer not in layers and len(matches) != 1:
@@ -53,20 +70,29 @@ def _chosen_layer(path: Path, key: str, layer: str | None) -> LayerAddress:
     return layers[layer if layer in layers else matches[0]]
 
 
-def _read_file(path: Path, layer: str | None, decimal: str | None, reading: LayerReading) -> RecordStore:
-    suffix = path.suffix.lower()
-    if suffix in TABLE_SUFFIXES:
-        frame = read_point_table(path, layer, reading.encoding, decimal)
-        reading.encoding_is_guessed = not suffix.startswith(".xls") and read_leniently(path, reading.encoding)[1]
-        return read_frame(frame, reading)
-    if suffix in PARQUET_SUFFIXES:
-        return read_parquet(path, reading)
-    if suffix in JSON_SUFFIXES:
-        return read_geojson(path, reading)
-    address = _chosen_layer(path, reading.key, layer)
-    if (address.member or path.name).lower().endswith(".shp"):
-        return read_shapefile(path, address.member, address.name, reading)
-    return GdalLayer(address.name, address.layer, reading, reading.encoding).read()
+def _read_file(path: Path, layer: str | None, reading: LayerReading) -> RecordStore:
+    kind, name, layer, member = _chosen_layer(path, layer, reading)
+    if kind == "shapefile":
+        return read_shapefile(path, member, name, reading)
+    if kind == "other":
+        options = {"IMMUTABLE": "YES"} if is_idle_wal_database(path) else {}
+        return GdalLayer(name, layer, reading, reading.encoding, **options).read()
+    file = unpacked(path, member) if member else path
+    if kind == "dxf":
+        from gis_io.vector.dxf import read_dxf  # ezdxf is slow to import
+
+        return read_dxf(file, layer, reading)
+    if kind in ("parquet", "geojson"):
+        return read_parquet(file, reading) if kind == "parquet" else read_geojson(file, reading)
+    return {"citygml": read_citygml, "cityjson": read_cityjson, "gml": read_gml}[kind](file, str(layer), reading)
+
+
+def _read_table(path: Path, table: PointTable, reading: LayerReading) -> RecordStore:
+    is_text = not path.suffix.lower().startswith(".xls")
+    reading.encoding_is_guessed = is_text and read_leniently(path, reading.encoding)[1]
+    reading.left_out += table.left_out
+    reading.warnings += [(problem.code, str(replace(problem, source=""))) for problem in table.warnings]
+    return read_frame(table.frame, reading)
 
 
 class VectorLayer:
@@ -74,6 +100,7 @@ class VectorLayer:
 
     Whatever is made of faces comes as one MultiPolygon Z for each object, and curves come as straight segments.
     `stated_crs` is the CRS that the project gives the layer. Here it only tells the unit of the coordinates.
+    With `first`, a city model is read only as far as that many objects, as a sample.
     """
 
     def __init__(
@@ -88,29 +115,39 @@ class VectorLayer:
         skip_unusable: bool = False,
         stated_crs: CRS | None = None,
         drawing_unit: str | None = None,
+        coordinates: CoordinateSettings | None = None,
+        first: int | None = None,
     ) -> None:
         is_frame = isinstance(data, pd.DataFrame)
         self.source = f"{key} (data frame)" if is_frame else data.name + (f" (layer {layer})" if layer else "")
-        reading = LayerReading(self.source, key, CHUNK, encoding, stated_crs, drawing_unit)
+        reading = LayerReading(self.source, key, CHUNK, encoding, stated_crs, drawing_unit, first)
+        #: The decimal sign that the text of a CSV or XLSX table shows.
+        self.decimal: str | None = None
         if is_frame:
             self._records: RecordStore = read_frame(data, reading)
         else:
             require_file(data)
             require_encoding(encoding, data)
             with guarded(str(data)):
-                self._records = _read_file(data, layer, decimal, reading)
+                if format_of(data) == "table":
+                    table = open_point_table(data, layer, encoding, decimal, coordinates or CoordinateSettings(key))
+                    self._records, self.decimal = _read_table(data, table, reading), table.decimal
+                else:
+                    self._records = _read_file(data, layer, reading)
         self.crs, self.columns = reading.crs, self._records.columns
         #: Whether the CRS is only what the format assumes of a file that names none.
         self.crs_is_assumed = reading.crs_is_assumed
         self.guessed_encoding = LEGACY_ENCODING if reading.encoding_is_guessed else None
+        #: The unit that the header of a DXF drawing names, such as "mm".
+        self.declared_unit = reading.declared_unit
         #: The records of the file that are not among the `count` features, by reason.
         self.left_out = reading.left_out
         #: The code and the message of each thing that the user should be told.
         self.warnings = reading.warnings
         self._kept = np.ones(len(self._records.ids), bool)
         if where is not None and where.strip() and self._kept.size:
-            self._select(Condition(where, self.columns, self.source, key, decimal))
-        self._leave_out_unreadable(key, skip_unusable)
+            self._select(Condition(where, self.columns, self.source, key, decimal or self.decimal))
+        self._leave_out_unreadable(key, skip_unusable, reading.dropped)
         self.count = int(self._kept.sum())
 
     def _select(self, condition: Condition) -> None:
@@ -120,18 +157,20 @@ class VectorLayer:
         if not self._kept.all():
             self.left_out["not selected by where"] += int((~self._kept).sum())
 
-    def _leave_out_unreadable(self, key: str, is_allowed: bool) -> None:
+    def _leave_out_unreadable(self, key: str, is_allowed: bool, dropped: int) -> None:
         ids = self._records.ids[self._kept & self._records.unreadable]
-        if not len(ids):
+        if not len(ids) and not dropped:
             return
         more = f" and {len(ids) - _MOST_NAMED:,} more" if len(ids) > _MOST_NAMED else ""
         named = f"{'feature' if len(ids) == 1 else 'features'} {', '.join(map(str, ids[:_MOST_NAMED]))}{more}"
+        if dropped:
+            named = f"{len(ids) + dropped:,} of its features"
         fault = f"the geometry of {named} is damaged, or of a kind that cannot be read."
         if not is_allowed:
             advice = f"Correct the file, or set {key}.skip_unusable = true to go on without such features."
             raise InputError(f"{self.source}: {fault} {advice}", code="unreadable-geometry")
         self.warnings.append(("unreadable-geometry", f"{fault} Such features are skipped."))
-        self.left_out["with a geometry that cannot be read"] += len(ids)
+        self.left_out["with a geometry that cannot be read"] += len(ids) + dropped
         self._kept &= ~self._records.unreadable
 
     def feature_bounds(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Keeping the errors and warnings of libraries from the user."""
 
+import sqlite3
 import warnings
 import zipfile
 import zlib
@@ -35,6 +36,8 @@ def guarded(source: str) -> Iterator[None]:
         CRSError,
         zlib.error,
         EOFError,
+        RecursionError,
+        sqlite3.Error,
         zipfile.BadZipFile,
         OSError,
         ValueError,

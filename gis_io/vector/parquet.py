@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from pyproj import CRS
 
 from gis_io.errors import InputError
-from gis_io.vector.data_frame import tidied
+from gis_io.vector.data_frame import exact_column, tidied
 from gis_io.vector.records import BATCH, LayerReading, RecordBatch, StoredRecords
 from gis_io.vector.wkb import decode
 
@@ -49,6 +49,9 @@ def _batches(schema: pa.Schema, batches: Iterator[pa.RecordBatch], reading: Laye
     while (batch := next(batches, None)) is not None or not start:
         rows = schema.empty_table() if batch is None else pa.Table.from_batches([batch])
         table = rows.drop_columns(not_columns).to_pandas(use_threads=False)
+        for column in table.columns.intersection(rows.column_names) if reading.keeps_types else ():
+            if pa.types.is_integer(rows[column].type) or pa.types.is_boolean(rows[column].type):
+                table[column] = exact_column(rows[column])
         if isinstance(index, dict):  # pandas stores a range of numbers only as its start and step
             numbers = index.get("start", 0) + index.get("step", 1) * np.arange(start, start + len(rows))
             table = table.reindex(range(len(rows))) if table.columns.empty else table

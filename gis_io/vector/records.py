@@ -6,6 +6,7 @@ import weakref
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -30,10 +31,14 @@ class LayerReading:
     encoding: str | None = None
     stated_crs: CRS | None = None
     drawing_unit: str | None = None
+    first: int | None = None  # how many objects of a city model are enough
 
     crs: CRS | None = None
     crs_is_assumed: bool = False
     encoding_is_guessed: bool = False
+    declared_unit: str | None = None
+    #: How many records were dropped for their geometry, by a reader that cannot tell which.
+    dropped: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
     warnings: list[tuple[str, str]] = field(default_factory=list)
 
@@ -45,6 +50,11 @@ class LayerReading:
     def tolerance(self) -> float:
         """How far a chord may lie from its curve, in the unit of the coordinates."""
         return TOLERANCE_M / metres_per_unit(self.stated_crs or self.crs)
+
+    @property
+    def keeps_types(self) -> bool:
+        """Whether the columns are carried to the results, so that no value may change its type."""
+        return self.key == "receivers"
 
     def damaged(self, fault: str) -> InputError:
         """Return the error for a file whose records cannot all be accounted for."""
@@ -183,6 +193,6 @@ class ObjectRecord(NamedTuple):
 def in_batches(records: Iterable[ObjectRecord], size: int = 2_000) -> Iterator[RecordBatch]:
     """Yield records in batches, which are small because a 3D object is large."""
     remaining = iter(records)
-    while batch := [record for _, record in zip(range(size), remaining, strict=False)]:
+    while batch := list(islice(remaining, size)):
         ids, attributes, geometries, unreadable = zip(*batch, strict=True)
         yield RecordBatch(pd.DataFrame(list(attributes), index=ids), np.array(geometries, object), np.array(unreadable))

@@ -1,6 +1,7 @@
 """Building geometries from rows of coordinates, so that a degenerate part never costs the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
@@ -70,3 +71,41 @@ def without_false_holes(geometries: np.ndarray) -> np.ndarray:
         if len(faces) > shapely.get_num_geometries(geometries[row]):
             geometries[row] = shapely.multipolygons(faces)
     return geometries
+
+
+@dataclass
+class Shapes:
+    """The faces, lines and points of one object, as rows of coordinates. A face is a list of rings."""
+
+    faces: list[list[np.ndarray]] = field(default_factory=list)
+    lines: list[np.ndarray] = field(default_factory=list)
+    points: list[np.ndarray] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.faces or self.lines or self.points)
+
+    def extend(self, other: "Shapes") -> None:
+        """Add the shapes of another object."""
+        self.faces += other.faces
+        self.lines += other.lines
+        self.points += other.points
+
+    def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Shapes":
+        """Return the shapes after applying a function to their rows of coordinates."""
+        faces = [[move(ring) for ring in face] for face in self.faces]
+        return Shapes(faces, [move(line) for line in self.lines], [move(point[None])[0] for point in self.points])
+
+    def geometry(self) -> shapely.Geometry | None:
+        """Return one geometry. Faces give a MultiPolygon, even if there is only one."""
+        with np.errstate(invalid="ignore"):
+            others = [*map(line_through, self.lines), *map(shapely.points, self.points)]
+            if not self.faces:
+                return gathered(others) if len(others) > 1 else next(iter(others), None)
+            rings = [(_closed(ring), number) for number, face in enumerate(self.faces) for ring in face if len(ring)]
+            if not rings:
+                return gathered(others)
+            points, owners = zip(*rings, strict=True)
+            ring_numbers = np.repeat(np.arange(len(points)), list(map(len, points)))
+            outlines = shapely.linearrings(np.concatenate(points), indices=ring_numbers)
+            faces = shapely.multipolygons(shapely.polygons(outlines, indices=np.unique(owners, return_inverse=True)[1]))
+            return gathered([faces, *others]) if others else faces

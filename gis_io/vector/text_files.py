@@ -5,12 +5,18 @@ import re
 import shutil
 import tempfile
 import weakref
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
-from typing import TextIO
+from typing import TextIO, TypeVar
 
+from gis_io.errors import InputError
 from gis_io.tabular.text import LEGACY_ENCODING
 
 BLOCK = 1 << 20
+
+Setting = TypeVar("Setting")
+Found = TypeVar("Found")
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -87,3 +93,30 @@ def start_of(path: Path) -> str:
     """Return enough of the start of a text file to tell its format."""
     with TextFile(path, only_start=True).open() as file:
         return file.read(1 << 16)
+
+
+def damaged_xml(path: Path, error: Exception) -> InputError:
+    """Return the error for a file at which the XML parser stopped."""
+    reason = str(error)
+    if reason.startswith(("no element found", "unclosed token")):
+        reason = "it is cut short"
+    elif "entity" in reason:
+        reason = f"it uses an entity that is not defined in the file itself ({reason})"
+    message = f"{path}: it is damaged or incomplete XML: {reason}. Copy or export it again."
+    return InputError(message, code="damaged-file")
+
+
+def once_per_file(read: Callable[[Path, Setting], Found]) -> Callable[[Path, Setting], Found]:
+    """Remember what was found in the last few files, since listing a file's layers and reading one both need it."""
+
+    @lru_cache(maxsize=2)
+    def remembered(path: Path, setting: Setting, _: object) -> Found:
+        return read(path, setting)
+
+    def checked(path: Path, setting: Setting) -> Found:
+        status = path.stat()
+        with path.open("rb") as file:  # a clock may be too coarse to show that a small file has changed
+            stamp = (path.absolute(), status.st_mtime_ns, status.st_size, hash(file.read(BLOCK)))
+        return remembered(path, setting, stamp)
+
+    return checked
