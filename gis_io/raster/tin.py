@@ -28,6 +28,8 @@ class Tin:
         points, member = np.unique(np.round(places - self._origin, 3), return_inverse=True)
         z = np.bincount(member, np.concatenate([lines.z_a, lines.z_b, spot_z])) / np.bincount(member)
         sides = member[: 2 * len(lines.a)].reshape(2, -1).T
+        # An edge that two faces share would be halved twice, at one point.
+        sides = sides[np.sort(np.unique(np.sort(sides) @ [len(points), 1], return_index=True)[1])]
         self.hull = shapely.convex_hull(shapely.multipoints(_plane(points + self._origin)))
         self._conform(*self._with_skirt(points, z, sides[sides[:, 0] != sides[:, 1]]))
         corners = self.corners

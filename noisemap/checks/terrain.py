@@ -1,4 +1,4 @@
-"""How much of a project its terrain data misses."""
+"""How much of a project its terrain data misses, and what is wrong with a DEM within reach of the receivers."""
 
 import math
 from itertools import product
@@ -6,7 +6,11 @@ from itertools import product
 import numpy as np
 
 from gis_io.crs import Bounds, enclosing, padded
+from gis_io.errors import InputError
+from gis_io.problems import Problems
+from gis_io.raster.dem import Dem
 from noisemap.checks.findings import FeatureTotals
+from noisemap.checks.halo import halo_m
 from noisemap.inputs.elevation import ElevationModel, lattice_over
 from noisemap.inputs.study import Study
 from noisemap.receivers.blocks import Block, bounds_of
@@ -33,6 +37,34 @@ def _missed(terrain: ElevationModel, places: np.ndarray) -> np.ndarray:
     return holes | beyond
 
 
+def require_few_enough_cells(dem: Dem, bounds: Bounds, most: int) -> None:
+    """Raise an error if the scene of one block would hold too much of a DEM."""
+    if (cells := math.prod(map(len, dem.nodes_over(bounds)))) > most:
+        raise InputError(
+            f"{dem.file.source}: {cells:,} cells lie within reach of one block. Raise terrain.resolution above "
+            f"{dem.dx:g} m, raise limits.max_terrain_cells, or lower propagation.max_distance.",
+            code="limit-exceeded",
+        )
+
+
+def _report_false_cells(dem: Dem, areas: list[Bounds], problems: Problems) -> None:
+    messages = {
+        "terrain-spikes": "single cells far above or below all their neighbours were filled from those neighbours.",
+        "undeclared-nodata": (
+            "patches of a value such as 0 or -99, with a sheer step all round, are taken as nodata, and were filled "
+            "from the terrain round them."
+        ),
+        "terrain-cliff": (
+            "the ground drops sheer to cells of exactly 0, which are kept as the sea. If they are nodata, declare 0 "
+            "as the raster's nodata value in your GIS."
+        ),
+    }
+    for (code, message), places in zip(messages.items(), dem.false_places(areas), strict=True):
+        if places.size:
+            where = f"{places.size:,} in all, such as at {places[0].real:.0f} {places[0].imag:.0f}"
+            problems.add("warning", code, dem.file.source, f"{message} Cells: {where}.")
+
+
 class TerrainCoverage:
     """Collects the ground that sound crosses, square by square so that none counts twice."""
 
@@ -40,12 +72,16 @@ class TerrainCoverage:
         self._study = study
         self._crossed: dict[tuple[int, int], Bounds] = {}
         self._receivers = self._missed = 0
+        self._needed: list[Bounds] = []  # by the scene of each block
 
     def add(self, block: Block) -> None:
         """Add the receivers of a block, and the ground between them and their sources."""
         study, places = self._study, block.points["place"][block.to_solve]
         if study.terrain.model is None or not places.size:
             return
+        if isinstance(dem := study.terrain.model, Dem):
+            self._needed.append(padded(bounds_of(places), halo_m(study.project.propagation.max_distance, dem.dx)))
+            require_few_enough_cells(dem, self._needed[-1], study.project.limits.max_terrain_cells)
         self._receivers += places.size
         self._missed += int(_missed(study.terrain, places).sum())
         reach = padded(bounds_of(places), study.project.propagation.max_distance)
@@ -76,6 +112,9 @@ class TerrainCoverage:
             message = f"it has no elevation at {self._missed:,} of {self._receivers:,} receivers. {advice}"
             problems.add("error", "terrain-coverage", source, message)
             return
+        if isinstance(study.terrain.model, Dem) and self._needed:
+            with problems.collecting():
+                _report_false_cells(study.terrain.model, self._needed, problems)
         holes_m2, beyond_m2, example = self._gaps()
         if holes_m2:
             where = f"{_area(holes_m2)}, such as at {example.real:.0f} {example.imag:.0f}"

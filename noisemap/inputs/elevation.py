@@ -9,6 +9,13 @@ from gis_io.crs import Bounds
 from gis_io.raster.dem import Dem, plausible
 from gis_io.raster.tin import Tin
 
+_TOLERANCE_M = 0.3
+
+
+def tolerance_m(setting: float | None, step_m: float = 0.0) -> float:
+    """Return by how much a section may depart from a terrain whose elevations come in steps."""
+    return max(_TOLERANCE_M, step_m) if setting is None else setting
+
 
 @dataclass
 class ElevationModel:
@@ -16,7 +23,7 @@ class ElevationModel:
 
     model: Dem | Tin | None = None
     source: str = ""
-    tolerance_m: float = 0.3
+    tolerance_m: float = _TOLERANCE_M
     is_known: bool = True  # false where the project's terrain could not be read
 
     def elevation(self, places: np.ndarray) -> np.ndarray:

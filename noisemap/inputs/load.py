@@ -92,7 +92,8 @@ class _StudyLoader:
         if project.terrain:
             self._reader.terrain.is_known = False
             with self._step("terrain"):
-                terrain = read_terrain(project.terrain, self._reader, region, project.limits.max_terrain_points)
+                most_points, reach = project.limits.max_terrain_points, project.propagation.max_distance
+                terrain = read_terrain(project.terrain, self._reader, region, most_points, reach)
                 study.terrain = self._reader.terrain = terrain
         for key in list(self._layers):
             with self._step(key):
