@@ -57,7 +57,7 @@ def _kinds_for(schema: Schema, layout: str) -> list[str]:
 
 
 def _heavy_flow(fields: Fields, total: np.ndarray) -> np.ndarray:
-    return total * fields.number("HEAVY_PCT", 0, 100, needed=total.any(axis=1))[:, None] / 100
+    return total * fields.number("HEAVY_PCT", 0, 100, needed=np.nansum(total, axis=1) > 0)[:, None] / 100
 
 
 def _flows_in_layout(layout: str, fields: Fields, hourly_share: np.ndarray) -> np.ndarray:

@@ -193,7 +193,7 @@ def _check_speeds(fields: Fields, flows: np.ndarray, speeds: np.ndarray) -> None
     light, heavy = speeds[:, :, LIGHT], speeds[:, :, HEAVY]
     both = (flows[:, :, LIGHT] > 0) & (flows[:, :, HEAVY] > 0)
     message = "heavy vehicles are over 15 km/h faster than light ones. Are their speeds swapped, or in different units?"
-    faster = (both & (heavy > light + 15)).any(axis=1)
+    faster = np.where(both, heavy - light, 0).max(axis=1) > 15
     fields.report("warning", "heavy-faster-than-light", faster, message, values=heavy.max(axis=1))
     message = "a mean speed of under 8 km/h is unusual for over 200 vehicles an hour, and is used as it is."
     crawling = ((flows[:, :, LIGHT] > 200) & (light < 8)).any(axis=1)
