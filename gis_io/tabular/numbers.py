@@ -51,6 +51,8 @@ _TIME_UNITS = {
     **dict.fromkeys(["sec", "second"], "s"),
     **dict.fromkeys(["a", "yr"], "year"),
 }
+#: The minus sign, and the full-width signs of East Asian keyboards.
+_SIGNS = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(.*)")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 
@@ -83,7 +85,7 @@ def is_placeholder(values: np.ndarray) -> np.ndarray:
 
 def readings_and_unit(text: str, units: Collection[str]) -> tuple[dict[str, float], str]:
     """Return the number in a text under each decimal sign that can explain it, and the unit after it, if any."""
-    text = _SPACED_THOUSANDS.sub("", " ".join(text.casefold().replace("\u2212", "-").split()))
+    text = _SPACED_THOUSANDS.sub("", " ".join(text.casefold().translate(_SIGNS).split()))
     if not (match := _NUMBER.fullmatch(text)):
         return {}, ""
     unit = match[2].strip()

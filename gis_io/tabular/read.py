@@ -1,9 +1,11 @@
 """Reading CSV and XLSX tables as people save them, with an account of every row."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,10 @@ _OTHER_FORMATS = (".xls", ".ods", ".dbf", ".shp", ".gpkg", ".parquet", ".numbers
 _NOTE = re.compile(
     r"(sources?|notes?|quelle|stand|hinweis|bron|fuente|remarks?)\s*:|©|\*+\s|\(?\d+ rows", re.IGNORECASE
 )
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|insgesamt|totaal|totale|somme|suma):?", re.IGNORECASE)
+_WELL_KNOWN_TEXT = re.compile(r"(SRID=\d+;)?\w*(POINT|STRING|POLYGON|CURVE|COLLECTION)[ ZM]*\(", re.IGNORECASE)
+_NUMERAL = re.compile(r"[-+.,]?\d")
+_ROWS_TO_JUDGE_BY = 1000
 _MOST_LINES_NAMED = 6
 
 
@@ -35,9 +41,6 @@ class RawTable:
     decimal: str | None  # the decimal sign of its text, if the table shows it
     left_out: Counter[str] = field(default_factory=Counter)  # the rows besides the header and `cells`, by reason
     warnings: list[Problem] = field(default_factory=list)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.cells, self.decimal))
 
     def account(self, problems: Problems, key: str, source: str) -> RecordCounts:
         """Pass on the warnings and begin the counts. The caller must account for each row of `cells`."""
@@ -80,13 +83,25 @@ def _count_numbers(texts: Iterable[str]) -> int:
     return sum(bool(readings(text, {})) for text in texts)
 
 
-def _is_comment(texts: list[str], width: int) -> bool:
+def _is_comment(texts: list[str], is_short: bool) -> bool:
     """Return whether a row is a comment. One such as `#1 fan,10,20` is data."""
-    if not texts[0].startswith("#") or texts[0].upper() in (*ERROR_VALUES, NO_RESULT, "#N/A"):
+    first, others = texts[0], list(filter(None, texts[1:]))
+    if not first.startswith(("#", "```")) or first.upper() in (*ERROR_VALUES, NO_RESULT, "#N/A"):
         return False
-    filled, numbers = sum(map(bool, texts)), _count_numbers(texts[1:])
-    is_prose = bool(re.match(r"#+\s+\D", texts[0])) and not any(re.search(r"\(.*\d \d", text) for text in texts[1:])
-    return filled == 1 or (is_prose and not numbers) or (is_prose and numbers == 1 and len(texts) < width)
+    if not others:
+        return True
+    if re.match(r"# ?[A-Za-z]?\d", first) or any(map(_WELL_KNOWN_TEXT.match, others)):
+        return False
+    numbers = _count_numbers(others)
+    if not first.strip("#"):  # in a table that is separated by spaces
+        return 2 * numbers < len(others)
+    is_prose = first.lstrip("#").startswith(" ")
+    return (not numbers and (is_prose or is_short)) or (numbers == 1 and is_prose and is_short)
+
+
+def _number_in(row: list[Any], position: int) -> set[float]:
+    """Return what a cell can mean as a number."""
+    return set(readings(as_text(row[position]), {}).values()) if position < len(row) else set()
 
 
 class _TableBody:
@@ -125,20 +140,21 @@ class _TableBody:
             texts = [as_text(cell) for cell in row]
             if line == self._start:
                 continue
-            if not any(texts):
+            if not "".join(texts).strip("-"):
                 self.left_out["empty rows"] += 1
             elif line < self._start:
                 self.left_out["above the header"] += 1
                 early += [line] * (sum(map(bool, texts)) == len(self.names) < 2 * _count_numbers(texts))
             elif texts[: self._width] == self._header[: self._width]:
                 self.left_out["repeats of the header"] += 1
-            elif _is_comment(texts, self._width):
+            elif _is_comment(texts, len(texts) < self._width and not is_workbook(self._path)):
                 self.left_out["comments"] += 1
             else:
                 self.data[line] = row
         message = f"rows that look like data stand above the header in line {self._start}, and are left out."
         self._warn("rows-above-header", message, early)
         self._drop_notes()
+        self._drop_totals()
 
     def _drop_notes(self) -> None:
         """Leave out the last rows if each is one piece of text, and a gap or their wording sets them apart."""
@@ -147,7 +163,7 @@ class _TableBody:
             filled = [text for text in map(as_text, self.data[line]) if text]
             if len(filled) > 1 or len(self.names) < 2 or not re.search(r"[^\W\d_]{3}", filled[0]):
                 break
-            if re.match(r"[A-Za-z ]+\([-\d(]", filled[0]) or filled[0] == NO_RESULT:  # well-known text
+            if _WELL_KNOWN_TEXT.match(filled[0]) or filled[0] == NO_RESULT:
                 break
             lone[line] = filled[0]
         is_apart = False
@@ -157,27 +173,42 @@ class _TableBody:
                 self.left_out["notes below the table"] += 1
                 del self.data[line]
 
+    def _drop_totals(self) -> None:
+        """Leave out a last row that is labelled as a total, and holds the sum of some column."""
+        if len(self.data) < 3:
+            return
+        *above, last = self.data.values()
+        if not any(_TOTAL.fullmatch(as_text(cell)) for cell in last):
+            return
+        for position, pick in product(self.names, (min, max)):  # 1,200 has two readings
+            total = sum(pick(_number_in(row, position), default=0) for row in above)
+            if total and any(math.isclose(total, number, rel_tol=1e-3) for number in _number_in(last, position)):
+                self.left_out["a row of totals"] += 1
+                self.data.popitem()
+                return
+
     def take_row_of_units(self) -> None:
         """If the first row holds units, add them to the names in square brackets."""
         if not self.data:
             return
-        line = next(iter(self.data))
+        line, *below = islice(self.data, _ROWS_TO_JUDGE_BY)
         texts = {n: as_text(cell) for n, cell in enumerate(self.data[line]) if n in self.names and not is_blank(cell)}
-        is_label = len(self.data) > 1 and any(text.casefold().rstrip("s:") == "unit" for text in texts.values())
-        has_unit = any(is_unit(text) or re.fullmatch(r"\[.*\]|\(.*\)|\w+/\w+", text) for text in texts.values())
-        has_data = _count_numbers(texts.values()) or any(
-            re.search(r"\d[ ,.]\d|^[-+]?\d+ ?\D", t) for t in texts.values()
-        )
-        if (has_unit or is_label) and not has_data:
+        if any(not is_unit(text) and (_NUMERAL.match(text) or _WELL_KNOWN_TEXT.match(text)) for text in texts.values()):
+            return
+        first = min(self.names)
+        is_labelled = bool(re.fullmatch(r"(?i)\W*(units?|einheit|unité)\W*", texts.get(first, "unit")))
+        units = {
+            n: text[1:-1].strip() if text[0] + text[-1] in ("[]", "()") else text
+            for n, text in texts.items()
+            if not (n == first and is_labelled)
+            and any(_NUMERAL.match(as_text(cell)) for other in below for cell in self.data[other][n : n + 1])
+        }
+        is_marked = [is_unit(unit) or "/" in unit or unit != texts[n] for n, unit in units.items() if n != first]
+        if any(is_marked) or (is_labelled and units):
             del self.data[line]
             self.left_out["a row of units"] += 1
-            for position, text in texts.items():
-                unit = text[1:-1].strip() if text[0] + text[-1] in ("[]", "()") else text
-                below = (row[position] for row in self.data.values() if position < len(row))
-                is_numeric = any(re.match(r"[-+.,]?\d", as_text(cell)) for cell in below)
-                is_of_id = position == min(self.names) and not is_unit(unit)
-                if not is_blank(unit) and is_numeric and not (is_of_id and unit.casefold().rstrip("s:") == "unit"):
-                    self.names[position] += f" [{unit}]"
+            for position, unit in units.items():
+                self.names[position] += f" [{unit}]" * (not is_blank(unit))
 
     def check_widths(self, ends_in_newline: bool) -> None:
         """Check that each row of a text file has as many cells as the header."""

@@ -54,6 +54,7 @@ _REMARK_WORDS = """
     before after actual design assumed approx optional final raw rel relative abs absolute agl roof eaves ridge top
     ground car cars light medium heavy truck trucks lorries hgv lv mv hv pkw lkw kfz vl pl veh vehicles count number
     aadt adt dtv tmja lidar osm dsm dem gps survey east north easting northing utm wgs etrs ab ba
+    am pm uhr to
 """
 _REMARKS = frozenset(_REMARK_WORDS.split())
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))\s*", re.DOTALL)
@@ -109,6 +110,8 @@ def _bracketed_unit(text: str, units: Units) -> str:
     if unit_key(text) in units or unit_key(text) in _A_WEIGHTED:
         return unit_key(text)
     words = [unit_key(word) for word in re.split(r"[\s,;]+", text) if word.casefold() not in ("", "in", "en")]
+    if re.fullmatch(r"(in|x)? ?(10+|'?000|0[.,]\d+)s?", text.strip()):  # a multiple of some unit
+        return unit_key(text)
     if _A_WEIGHTED.intersection(words):
         return "dba"
     if "per" not in words and (known := [word for word in words if word in units]):
@@ -117,7 +120,9 @@ def _bracketed_unit(text: str, units: Units) -> str:
     if unit_key(text) in _ALL_UNITS and unit_key(text) not in _REMARKS:
         return unit_key(text)
     letters = re.findall(r"[^\W\d_]+", text.casefold())
-    if all(word in _REMARKS or word in ("h", "am", "pm", "uhr", "to") for word in letters):
+    # A single letter names a period or a variant, but after a level it is a weighting.
+    is_rate = "/" in text and bool(letters)
+    if not is_rate and all(word in _REMARKS or (len(word) == 1 and "db" not in units) for word in letters):
         return ""
     return "" if len(words) > 1 and "/" not in text and "per" not in words else unit_key(text)
 
@@ -145,9 +150,13 @@ def heading_of(column: str, quantity: ColumnQuantity) -> Heading:
     if (suffixed := _suffix(name, quantity.units)).unit or not (brackets := _BRACKETS.fullmatch(name)):
         return suffixed
     unit = _bracketed_unit(brackets[2] or brackets[3] or "", quantity.units)
-    if unit in quantity.units or (unit and not quantity.is_dimensionless):
+    inner = heading_of(brackets[1], quantity)
+    if unit not in quantity.units:
+        return Heading(brackets[1], unit) if unit and not quantity.is_dimensionless else Heading(name, inner.unit)
+    if inner.unit in ("", "pct"):  # HEAVY_PCT is a name
         return Heading(brackets[1], unit)
-    return Heading(name, heading_of(brackets[1], quantity).unit)
+    agrees = inner.unit in quantity.units and is_same_unit(inner.unit, unit, quantity.units)
+    return Heading(inner.stem, unit if agrees else f"{inner.unit} and {unit}")
 
 
 def stem_of(column: str) -> str:

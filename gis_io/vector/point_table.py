@@ -29,6 +29,7 @@ GEOMETRY_COLUMNS = [*(name for pair in _PAIRS for name in pair), *_WKT]
 COORDINATE_COLUMNS = [*GEOMETRY_COLUMNS, "Z"]
 
 _FARTHEST = 1e9
+_CURVED = re.compile("CIRCULAR|CURVE|MULTISURFACE", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,18 @@ def _decimal(cells: pd.DataFrame, coordinates: list[str]) -> str | None:
     return None if others == "," else "."  # a program may have written the coordinates, and a person the rest
 
 
+def _from_wkt(fields: Fields, name: str) -> np.ndarray:
+    texts = fields.text(name)
+    curved = np.array([bool(_CURVED.search(text)) for text in texts], bool)
+    message = "curves cannot be read from a table. Save the layer as a GeoPackage."
+    fields.report("error", "invalid-wkt", curved, message, name)
+    with np.errstate(all="ignore"):
+        shapes = shapely.from_wkt(np.where(curved, "", texts), on_invalid="ignore")
+    faulty = shapely.is_missing(shapes) & ~fields.empty(name) & ~curved
+    fields.report("error", "invalid-wkt", faulty, "this is not well-known text.", name)
+    return shapes
+
+
 def open_point_table(
     path: Path,
     sheet: str | None,
@@ -98,13 +111,12 @@ def open_point_table(
     schema.match(COORDINATE_COLUMNS, renamed, _of_geometry(settings.units))
     schema.warn_of_unused_units()
     fields = Fields(schema, table.cells, np.full(len(table.cells), complex(np.nan)))
-    if wkt := next(filter(schema.has, _WKT), None):
-        with np.errstate(all="ignore"):
-            used, shapes = [wkt], shapely.from_wkt(fields.text(wkt), on_invalid="ignore")
-        fields.report(
-            "error", "invalid-wkt", shapely.is_missing(shapes) & ~fields.empty(wkt), "this is not well-known text.", wkt
-        )
-    elif pair := next((pair for pair in _PAIRS if all(map(schema.has, pair))), None):
+    # What the project names comes first, and then what has just our name.
+    chosen, pairs = {name.upper() for name in renamed}, [pair for pair in _PAIRS if all(map(schema.has, pair))]
+    pairs.sort(key=lambda pair: (pair[0] not in chosen, schema.names[pair[0]].strip().upper() != pair[0]))
+    if (wkt := next(filter(schema.has, _WKT), None)) and not (pairs and pairs[0][0] in chosen):
+        used, shapes = [wkt], _from_wkt(fields, wkt)
+    elif pair := next(iter(pairs), None):
         used = [*pair, "Z"] if schema.has("Z") else list(pair)
         columns = [column for name in used for column in schema.columns_of(name)]
         schema.decimal = decimal or _decimal(table.cells, list(dict.fromkeys(columns)))

@@ -65,6 +65,21 @@ def test_each_row_is_data_or_is_counted_with_its_reason(saved):
 
 
 @pytest.mark.parametrize(
+    ("text", "ids", "left_out"),
+    [
+        ("ID,SPEED\n-,-\na,30\nb,40\nTotal,70\n", ["a", "b"], {"empty rows": 1, "a row of totals": 1}),
+        ("ID,SPEED\na,30\nb,40\nTotal,50\n", ["a", "b", "Total"], {}),
+        ("ID,SPEED,N\nC,,\n#in May, by us\nD,4,\n", ["C", "D"], {"comments": 1}),
+        ("ID SPEED\n# counted in May 2024\n1 30\n", ["1"], {"comments": 1}),
+        ("ID,SPEED\n,furlongs\n1,30\n", ["1"], {"a row of units": 1}),
+    ],
+)
+def test_totals_comments_and_units_are_told_from_data(text, ids, left_out, saved):
+    table = table_of(saved(text))
+    assert (table.cells["ID"].tolist(), table.left_out) == (ids, left_out)
+
+
+@pytest.mark.parametrize(
     ("faulty", "code", "mended"),
     [
         ('ID,SPEED,N\n1,30,"a\n2,40,b\n', "unclosed-quote", 'ID,SPEED,N\n1,30,"a"\n2,40,b\n'),
@@ -139,6 +154,7 @@ def read(name, table, columns=None, units=None, defaults=None):
         ("SPEED", "speed_m_s", 36),
         ("SPEED", "Speed [m s-1]", 36),
         ("SPEED", "speed_km_h", 10),
+        ("SPEED", "SPEED (m/s) [m/s]", 36),
         ("SPEED", "SPEED / knots", 18.52),
         ("HEIGHT", "HEIGHT [ft]", 3.048),
         ("HEIGHT", "height_cm", 0.1),
@@ -161,7 +177,7 @@ def test_a_unit_in_a_heading_is_honoured_by_name_and_by_mapping(name, heading, v
 
 
 @pytest.mark.parametrize(
-    "heading", ["veh_day", "cars (day)", "Q (2024)", "Q (6-18 h)", "Q (both directions)", "cars+vans", "Q-1", "q_in"]
+    "heading", ["veh_day", "cars (day)", "Q (2024)", "Q (6-18 h)", "Q (both directions)", "cars+vans", "Q-1", "LV(A)"]
 )
 def test_a_remark_or_a_sign_in_a_name_is_neither_a_unit_nor_a_formula(heading):
     values, problems = read("LV_D", {heading: [10], "cars": 1, "vans": 1, "Q": 1}, heading)
@@ -177,6 +193,8 @@ def test_a_remark_or_a_sign_in_a_name_is_neither_a_unit_nor_a_formula(heading):
         ("HEIGHT", "HEIGHT (0.1 m)", "m"),
         ("LV_D", "LV_D (veh/day)", "veh/h"),
         ("LV_D", "LV_D (pcu/h)", "veh/h"),
+        ("AADT", "AADT (x1000)", "veh/day"),
+        ("SPEED", "speed_mph [km/h]", "km/h"),
     ],
 )
 def test_an_unknown_unit_is_refused_until_the_project_states_one(name, heading, unit):
@@ -251,6 +269,11 @@ def test_coordinates_are_converted_to_the_unit_of_their_crs(saved):
     assert coordinates(saved("X,Y\nft,ft\n10,20\n"), crs=2263) == (10, 20)
     keys = {"columns": {"X": "e", "Y": "n"}, "units": {"X": "km", "Y": "km"}, "crs": 25832}
     assert coordinates(saved("e,n\n500,5600\n"), **keys) == (500_000, 5_600_000)
+
+
+def test_a_curve_in_a_table_is_named(saved):
+    with pytest.raises(InputError, match="curves cannot be read"):
+        coordinates(saved("WKT;ID\nCIRCULARSTRING (0 0, 1 1, 2 0);1\n"))
 
 
 def texts_of(*pieces):

@@ -18,8 +18,11 @@ from engine.section import Section
 from gis_io.errors import InputError, did_you_mean
 from gis_io.tabular.text import read_text
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+#: Beyond any real length or resistivity, and small enough that products of such numbers do not overflow.
+_LARGEST = 1e30
+Coordinate = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=_LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=_LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Speed = Annotated[float, Field(ge=250, le=450)]
 
@@ -89,7 +92,7 @@ def _material(given: Any) -> impedance.Material:
         hint = did_you_mean(given, impedance.MATERIALS) or f" The names are: {', '.join(impedance.MATERIALS)}."
         raise ValueError(f"'{given}' is not a material (a flow resistivity goes without quotes).{hint}")
     # Numbers up to 1 are ground factors or absorption coefficients far more often than resistivities.
-    if isinstance(given, int | float) and 1 < given < math.inf:
+    if isinstance(given, int | float) and 1 < given <= _LARGEST:
         return impedance.DelanyBazley(float(given))
     raise ValueError(
         f"{given!r} is not a surface. Give null for rigid, a flow resistivity above 1 kPa s/m2 (200 for grass), "
@@ -102,7 +105,7 @@ Surface = Annotated[impedance.Material, PlainValidator(_material)]
 
 class _TwoPartGround(_StrictTable):
     model: Literal["two_part"]
-    x: float
+    x: Coordinate
     near: Surface
     far: Surface
     blend: Annotated[float, Field(ge=0, le=_SHARP_M)] = 0
@@ -127,7 +130,7 @@ def _top_table(given: Any) -> Any:
 
 
 class _ScreenTable(_StrictTable):
-    x: float
+    x: Coordinate
     height: Positive
     material: Surface = impedance.RIGID
     top: Annotated[_TopTable, BeforeValidator(_top_table)] | None = None
@@ -146,12 +149,12 @@ class _ScreenTable(_StrictTable):
 
 
 class _ObstacleTable(_StrictTable):
-    outline: Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=3)]
+    outline: Annotated[list[Annotated[list[Coordinate], Field(min_length=2, max_length=2)]], Field(min_length=3)]
     material: Surface = impedance.RIGID
 
     @model_validator(mode="after")
     def _is_a_body(self) -> Self:
-        if not shapely.Polygon(self.outline).is_valid:
+        if len(set(map(tuple, self.outline))) < 3 or not shapely.Polygon(self.outline).is_valid:
             raise ValueError("the outline crosses itself or encloses nothing. List its corners in order round it.")
         return self
 
@@ -169,10 +172,10 @@ class _ProfileTable(_StrictTable):
     b: Annotated[float, Field(ge=-10, le=10)] = 0.0
     a_wind: Annotated[float, Field(ge=-5, le=5)] | None = None
     b_wind: Annotated[float, Field(ge=-10, le=10)] | None = None
-    x: Annotated[list[float], Field(min_length=2)] | None = None
+    x: Annotated[list[Coordinate], Field(min_length=2)] | None = None
     heights: Annotated[list[NonNegative], Field(min_length=2)] | None = None
     speeds: list[Speed] | None = None
-    winds: list[float] | None = None
+    winds: list[Coordinate] | None = None
     field: list[list[Speed]] | None = None
     disturbed: bool = False
     linearise: bool = False
@@ -208,8 +211,8 @@ class SectionTable(_StrictTable):
     """One section as the file gives it."""
 
     name: str | int | None = None
-    x: Annotated[list[float], Field(min_length=2)]
-    z: list[float]
+    x: Annotated[list[Coordinate], Field(min_length=2)]
+    z: list[Coordinate]
     ground: list[Annotated[Any, PlainValidator(_ground)]]
     source_height: NonNegative
     receiver_height: NonNegative
@@ -294,10 +297,20 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def _integer(digits: str) -> float:
+    """Return a whole number, or infinity if no float can hold it, so that its field is named."""
+    return int(digits) if len(digits) < 300 else math.inf
+
+
 def _parse(path: Path) -> Any:
     text = read_text(path)
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        tables = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
+        json.dumps(tables, ensure_ascii=False).encode()
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply for a file of sections.") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: a text has a \\u escape that is half a character. Remove it.") from None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
@@ -305,6 +318,7 @@ def _parse(path: Path) -> Any:
         ) from None
     except ValueError as error:
         raise InputError(f"{path}: {error}. Keep one.") from None
+    return tables
 
 
 def _plain(value: Any) -> Any:

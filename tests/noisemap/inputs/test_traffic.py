@@ -120,7 +120,9 @@ def test_a_workbook_with_notes_a_title_and_a_total(tmp_path, joined):
     rows = [["Counts"], [], *([None, *row] for row in ROWS), [], [None, None, "Total", 1510.5]]
     workbook(path := tmp_path / "traffic.xlsx", Notes=[["About"], ["these counts"]], Counts=rows)
     assert (pieces_of(roads={"path": BARE, "traffic": path}) == joined).all()
-    only(findings(roads={"path": BARE, "traffic": path}).warnings, "without an id", "lines 7")
+    assert (
+        findings(roads={"path": BARE, "traffic": path}).record_counts["roads.traffic"].left_out["a row of totals"] == 1
+    )
 
 
 def test_of_several_sheets_with_traffic_none_is_guessed(tmp_path, joined):
