@@ -4,7 +4,7 @@ import math
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
 from gis_io.crs import Bounds, enclosing, overlapping, padded
+from gis_io.raster.false_cells import LEAST_JUMP_M
 
 _BLOCK, _MARGIN = 512, 48  # cells
 _NODATA = -99999
@@ -131,6 +132,7 @@ class Gridded(NamedTuple):
     path: Path
     used: int
     disagreeing: int  # points that another one at the same place contradicts
+    strays: np.ndarray  # the points left out for lying far above or below their neighbours
 
 
 def _nearest_to_centres(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, int]:
@@ -157,6 +159,22 @@ def _on_nodes(at: np.ndarray, z: np.ndarray, shape: tuple[int, int]) -> np.ndarr
     return values
 
 
+def _strays(at: np.ndarray, z: np.ndarray, side: int, cell_m: float) -> np.ndarray:
+    """Return which points lie far above or below nearly all those within three cells, alone or a few together."""
+    values, (rows, columns) = _on_nodes(at, z, (side, side)), np.round(at).astype(int)
+    sums, counts = (ndimage.uniform_filter(grid, 7) for grid in (np.nan_to_num(values), np.isfinite(values) * 1.0))
+    jump_m, strays = max(LEAST_JUMP_M, 3 * cell_m), np.zeros(z.size, bool)
+    suspects = np.flatnonzero(np.abs(z - sums[rows, columns] / counts[rows, columns]) > jump_m / 2)
+    squares = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, constant_values=np.nan), (7, 7))
+    around = np.sort(squares[rows[suspects], columns[suspects]].reshape(-1, 49))
+    known, each = np.isfinite(around).sum(axis=1), np.arange(suspects.size)
+    passed_over = np.ceil(known / 10).astype(int).clip(max=known - 1)  # fewer than a wall one cell thick would fill
+    low, high = around[each, passed_over], around[each, known - 1 - passed_over]
+    gap_m = np.maximum(z[suspects] - high, low - z[suspects])
+    strays[suspects] = (known >= 6) & (gap_m > np.maximum(jump_m, 3 * (high - low)))
+    return strays
+
+
 def _gentler_slope(values: np.ndarray, axis: int) -> np.ndarray:
     """Return the smaller of the slopes on either side of each cell, so that a wall or a spike tilts no neighbour."""
     before, after = np.diff(values, axis=axis, prepend=np.nan), np.diff(values, axis=axis, append=np.nan)
@@ -179,13 +197,9 @@ def _interpolated(at: np.ndarray, z: np.ndarray, shape: tuple[int, int]) -> np.n
     return values
 
 
-def _write(
-    store: PointStore,
-    lattice: Lattice,
-    margin: int,
-    dtype: str,
-    surface: Callable[[np.ndarray, np.ndarray, tuple[int, int]], np.ndarray],
-) -> Gridded:
+def _write(store: PointStore, lattice: Lattice, dtype: str, *, is_scattered: bool) -> Gridded:
+    margin, surface = (_MARGIN, _interpolated) if is_scattered else (0, _on_nodes)
+    strays = []
     west, north, dx, dy, width, height = lattice
     path, used, disagreeing, side = store.folder / "points.tif", 0, 0, _BLOCK + 2 * margin
     layout = {"transform": Affine(dx, 0, west - dx / 2, 0, -dy, north + dy / 2), "tiled": True, "sparse_ok": True}
@@ -203,12 +217,15 @@ def _write(
                 points, contradicted = _nearest_to_centres(np.vstack([points, chunk]), part)
                 disagreeing += contradicted
             at = part.cells(points)
-            used += int(((np.round(at) >= margin) & (np.round(at) < margin + _BLOCK)).all(axis=0).sum())
+            is_own = ((np.round(at) >= margin) & (np.round(at) < margin + _BLOCK)).all(axis=0)
+            is_stray = _strays(at, points[:, 2], side, dx) if is_scattered else np.zeros(len(points), bool)
+            strays.append(points[is_own & is_stray])
+            used += int((is_own & ~is_stray).sum())
             window = Window(column, row, min(_BLOCK, width - column), min(_BLOCK, height - row))
-            values = surface(at, points[:, 2], (side, side))
+            values = surface(at[:, ~is_stray], points[~is_stray, 2], (side, side))
             values = values[margin : margin + window.height, margin : margin + window.width]
             raster.write(np.nan_to_num(values, nan=_NODATA).astype(dtype), 1, window=window)
-    return Gridded(path, used, disagreeing)
+    return Gridded(path, used, disagreeing, np.vstack(strays))
 
 
 def _occupied_blocks(store: PointStore, lattice: Lattice) -> list[tuple[int, int]]:
@@ -223,7 +240,7 @@ def _occupied_blocks(store: PointStore, lattice: Lattice) -> list[tuple[int, int
 
 def raster_of_grid(store: PointStore, lattice: Lattice) -> Gridded:
     """Write points that lie on a lattice as a raster, in which the gaps are nodata."""
-    return _write(store, lattice, 0, "int32" if store.has_whole_z else "float32", _on_nodes)
+    return _write(store, lattice, "int32" if store.has_whole_z else "float32", is_scattered=False)
 
 
 def raster_of_scattered(store: PointStore, finest_m: float) -> Gridded:
@@ -231,4 +248,4 @@ def raster_of_scattered(store: PointStore, finest_m: float) -> Gridded:
     step = finest_m * 2 ** max(0, math.floor(math.log2(store.spacing() / 2 / finest_m)))
     west, south, east, north = (round(value / step) for value in store.bounds)
     lattice = Lattice(west * step, north * step, step, step, east - west + 1, north - south + 1)
-    return _write(store, lattice, _MARGIN, "float32", _interpolated)
+    return _write(store, lattice, "float32", is_scattered=True)

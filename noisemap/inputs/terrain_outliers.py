@@ -16,6 +16,7 @@ from gis_io.geometry import Segments, as_lines
 from gis_io.raster.false_cells import LEAST_JUMP_M, is_marker
 from gis_io.raster.tin import Tin
 
+STRAY = "far above or below the neighbouring points"
 #: Ground that never comes nearer than this to a marker's value cannot really reach it.
 _OUT_OF_REACH_M = 50.0
 _ROUGHNESS_M = 2.0
@@ -184,6 +185,9 @@ def _false_markers(vertices: Vertices) -> tuple[np.ndarray, np.ndarray]:
         has_shore = (ground.z.min() - _ROUGHNESS_M <= z) & (z <= ground.z.max() + _ROUGHNESS_M)
         unclear[marked] = is_false & ~crosses & is_near & ~has_shore & level & ~is_wide.any()
         is_false &= crosses | ~is_near | (~has_shore & ~level)
+        # Where markers are strewn among the points, a few of them together, or along the edge, are no sea.
+        if is_false.sum() >= 3:
+            is_false |= is_off & ~is_near & ~level & (_by_group(is_off, groups, "size") < is_false.sum())
     false[marked] = is_false
     return false, unclear
 
@@ -279,6 +283,6 @@ def _findings(vertices: Vertices) -> Iterator[FalseVertices]:
         yield FalseVertices("doubtful-contour", message, among_all(doubtful))
     spikes, doubtful = _spikes(kept, interval_m)
     message = "a single point far above or below all its neighbours was left out."
-    yield FalseVertices("terrain-spikes", message, among_all(spikes), "far above or below all its neighbours")
+    yield FalseVertices("terrain-spikes", message, among_all(spikes), STRAY)
     message = "a single point stands well above or below all its neighbours, and was kept. Correct it if it is wrong."
     yield FalseVertices("doubtful-elevation", message, among_all(doubtful))

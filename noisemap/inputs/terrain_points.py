@@ -20,7 +20,7 @@ from gis_io.raster.xyz import XyzLayout, read_xyz, xyz_layout
 from noisemap.config.terrain import Terrain
 from noisemap.inputs.elevation import ElevationModel, tolerance_m
 from noisemap.inputs.reader import Reader
-from noisemap.inputs.terrain_outliers import Vertices, false_vertices, triangulated
+from noisemap.inputs.terrain_outliers import STRAY, Vertices, false_vertices, triangulated
 from noisemap.inputs.terrain_raster import model_of_raster, warn_of_feet
 from noisemap.inputs.terrain_tiles import check_seams, count_files, crs_of_tiles, units_of_tiles
 
@@ -193,7 +193,11 @@ def read_terrain_points(
     else:
         gridded = raster_of_scattered(store, settings.resolution)
         model = model_of_raster(_opened(gridded, store, files), reader.crs, settings, reader, region, has_unit=True)
-        counts.used, counts.left_out["thinned to one point in each cell"] = gridded.used, store.count - gridded.used
+        counts.used, counts.left_out[STRAY] = gridded.used, len(gridded.strays)
+        counts.left_out["thinned to one point in each cell"] = store.count - gridded.used - len(gridded.strays)
+        if gridded.strays.size:
+            message = f"points {STRAY} were left out. {_where(as_complex(gridded.strays))}"
+            problems.add("warning", "terrain-spikes", source, message)
     if len(found.boxes) > 1:
         step = max(3 * store.spacing(), 3 * model.cell_m)
         boxes = {tile: reprojection.bounds(box) for tile, box in found.boxes.items()}
@@ -201,6 +205,10 @@ def read_terrain_points(
             boxes, lambda x, y: model.elevation((x + 1j * y).ravel()).reshape(x.shape), (step, step), needed, problems
         )
     return model
+
+
+def _where(places: np.ndarray) -> str:
+    return f"Points: {places.size:,} in all, such as at {places[0].real:.0f} {places[0].imag:.0f}."
 
 
 def _require_agreement(gridded: Gridded, source: str) -> None:
@@ -234,8 +242,7 @@ def _triangulation(store: PointStore, source: str, settings: Terrain, reader: Re
     vertices = Vertices.of_spots(as_complex(points), points[:, 2])
     counts, kept = reader.problems.record_counts["terrain"], np.ones(len(points), bool)
     for finding in false_vertices(vertices):
-        first = vertices.places[finding.vertices][0]
-        where = f"Points: {finding.vertices.sum():,} in all, such as at {first.real:.0f} {first.imag:.0f}."
+        where = _where(vertices.places[finding.vertices])
         reader.problems.add("warning", finding.code, source, f"{finding.message} {where}")
         if finding.is_dropped:
             kept &= ~finding.vertices

@@ -288,3 +288,13 @@ def test_too_many_cells_are_refused_by_the_check_and_the_advice_works(tmp_path):
     dem, limits = write_dem(tmp_path / "dem.tif", slope), {"max_terrain_cells": 100_000}
     only(findings(terrain=dem, limits=limits).errors, "limits.max_terrain_cells")
     assert_silent(findings(terrain={"path": dem, "resolution": 10}, limits=limits))
+
+
+@pytest.mark.parametrize(("count", "most_points"), [(1500, 10**6), (9000, 1000)], ids=["triangulated", "gridded"])
+def test_points_at_zero_among_scattered_ones_dig_no_pits(count, most_points, tmp_path):
+    points = scattered(count, lambda x, y: slope(x, y) - 160)
+    points[:: count // 150, 2] = 0
+    model, problems = read(write_text(tmp_path / "a.xyz", points), most_points, crs=CRS, resolution=4)
+    assert error_m(model, lambda x, y: slope(x, y) - 160) < 0.1
+    assert problems.record_counts["terrain"].unaccounted == 0
+    among(problems.warnings, "left out", "in all")
