@@ -17,7 +17,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
 from gis_io.crs import Bounds, enclosing, overlapping, padded
-from gis_io.raster.false_cells import LEAST_JUMP_M
+from gis_io.raster.false_cells import LEAST_JUMP_M, is_marker
 
 _BLOCK, _MARGIN = 512, 48  # cells
 _NODATA = -99999
@@ -168,7 +168,8 @@ def _strays(at: np.ndarray, z: np.ndarray, side: int, cell_m: float) -> np.ndarr
     squares = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, constant_values=np.nan), (7, 7))
     around = np.sort(squares[rows[suspects], columns[suspects]].reshape(-1, 49))
     known, each = np.isfinite(around).sum(axis=1), np.arange(suspects.size)
-    passed_over = np.ceil(known / 10).astype(int).clip(max=known - 1)  # fewer than a wall one cell thick would fill
+    # A wall one cell thick holds more than a tenth of the points, and the sea at a shore more than a quarter.
+    passed_over = np.ceil(known / np.where(is_marker(z[suspects]), 4, 10)).astype(int).clip(max=known - 1)
     low, high = around[each, passed_over], around[each, known - 1 - passed_over]
     gap_m = np.maximum(z[suspects] - high, low - z[suspects])
     strays[suspects] = (known >= 6) & (gap_m > np.maximum(jump_m, 3 * (high - low)))

@@ -17,7 +17,7 @@ from gis_io.errors import InputError
 from gis_io.raster.terrain_files import RASTER_SUFFIXES as RASTER_SUFFIXES
 from gis_io.raster.terrain_files import TerrainFile
 from gis_io.raster.vertical_unit import metres_per_unit
-from gis_io.vector.formats import TABLE_SUFFIXES, VECTOR_SUFFIXES, list_layers
+from gis_io.vector.formats import TABLE_SUFFIXES, VECTOR_SUFFIXES, is_vector_file, list_layers
 
 _CACHE_BYTES = 2**28  # GDAL would else take a twentieth of the machine's memory
 
@@ -33,7 +33,7 @@ def is_raster(path: Path) -> bool:
     if suffix == ".txt" and path.is_file():  # ArcGIS saves ASCII grids under this ending
         with path.open("rb") as file:
             return b"ncols" in file.read(200).lower()
-    return suffix not in (*VECTOR_SUFFIXES, *TABLE_SUFFIXES)
+    return suffix not in (*VECTOR_SUFFIXES, *TABLE_SUFFIXES) and not is_vector_file(path)
 
 
 @contextmanager

@@ -29,6 +29,7 @@ _SIDECAR_SUFFIXES = (
     *(".stx", ".lax"),
 )
 _DEEPEST_NESTING = 3
+_UNREADABLE_ARCHIVE = "an archive of a kind that cannot be read"
 
 
 def _is_archive(name: str) -> bool:
@@ -166,7 +167,7 @@ def _kind(file: TerrainFile) -> str:
     if file.suffix == ".vrt":
         return "a virtual raster, which only refers to other files"
     if file.suffix in _OTHER_ARCHIVES:
-        raise InputError(f"{file}: this kind of archive cannot be read. Unpack it.", code="unsupported-format")
+        return _UNREADABLE_ARCHIVE
     return "raster" if file.suffix in RASTER_SUFFIXES else "neither a raster nor a file of points"
 
 
@@ -188,6 +189,11 @@ class TerrainFiles:
         else:
             file = TerrainFile(path, (), () if path.is_dir() else tuple(map(TerrainFile, _on_disk(path)[1:])))
             (self.points if path.is_file() and _kind(file) == "points" else self.rasters).append(file)
+        if (path.suffix.lower() in _OTHER_ARCHIVES and path.is_file()) or (
+            self.doubted and not (self.rasters or self.points)
+        ):
+            message = f"{min(self.doubted, default=TerrainFile(path))}: this kind of archive cannot be read. Unpack it."
+            raise InputError(message, code="unsupported-format")
 
     def doubt(self, file: TerrainFile, reason: str) -> None:
         """Leave out a raster or a file of points."""
@@ -210,7 +216,9 @@ class TerrainFiles:
         }
         described: set[TerrainFile] = set()
         for file, kind in kinds.items():
-            if file not in data:
+            if kind == _UNREADABLE_ARCHIVE:
+                self.doubt(file, kind)
+            elif file not in data:
                 self.unused[file] = kind
             elif has_own and file.path.parent != self.path:
                 self.doubt(file, "in a subfolder of a folder that has tiles of its own")

@@ -18,7 +18,7 @@ from noisemap.config.terrain import Terrain
 from noisemap.inputs.elevation import ElevationModel, tolerance_m
 from noisemap.inputs.reader import Reader
 from noisemap.inputs.synonyms import SYNONYMS
-from noisemap.inputs.terrain_layer import LAYER_KEYS, read_tin
+from noisemap.inputs.terrain_layer import LAYER_KEYS, has_elevations, read_tin
 from noisemap.inputs.terrain_points import read_terrain_points
 from noisemap.inputs.terrain_raster import read_rasters
 
@@ -59,7 +59,7 @@ def terrain_form(settings: Terrain, most_points: int) -> tuple[TerrainForm, Terr
         return "layer", None
     files = TerrainFiles(path)
     holds_layer = any(file.suffix in VECTOR_SUFFIXES or ".gdb/" in str(file).lower() for file in files.unused)
-    if suffix == ".zip" and holds_layer and (settings.layer or not (files.rasters or files.points)):
+    if suffix == ".zip" and holds_layer and (not (files.rasters or files.points) or has_elevations(settings)):
         return "layer", None
     if suffix in TABLE_SUFFIXES and not is_raster(path) and _is_table_of_features(files, settings, most_points):
         return "layer", None

@@ -75,6 +75,19 @@ def _open(settings: Terrain) -> OpenLayer:
     )
 
 
+def has_elevations(settings: Terrain) -> bool:
+    """Return whether the layer in an archive is the terrain, and not just an index of the tiles beside it."""
+    if settings.layer or settings.columns:
+        return True
+    try:
+        layer = _open(settings).layer
+        geometries = next(layer.chunks(), (None, np.empty(0, object)))[1]
+    except InputError:
+        return False
+    z = shapely.get_coordinates(geometries, include_z=True)[:, 2]
+    return bool(np.nan_to_num(z).any()) or any(plain(column) in SYNONYMS["ELEVATION"] for column in layer.columns)
+
+
 def _too_many(source: str, most_points: int) -> InputError:
     advice = "Make a DEM of it, save its points as .xyz, or raise limits.max_terrain_points."
     return InputError(f"{source}: it has over {most_points:,} points. {advice}", code="limit-exceeded")

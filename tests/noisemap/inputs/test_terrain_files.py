@@ -12,13 +12,14 @@ import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
+import shapely
 from rasterio.transform import from_origin
 
 from gis_io.raster.terrain_files import files_of_terrain
 from gis_io.raster.vertical_unit import metres_per_unit
 from noisemap.inputs import terrain_points
 from tests.helpers.inputs import among, assert_silent, findings, only
-from tests.helpers.scenes import CRS, EAST, NORTH, write_dem
+from tests.helpers.scenes import CRS, EAST, NORTH, layer, write_dem
 from tests.helpers.terrain import X, Y, bank, error_m, read, slope
 
 AXIS = np.arange(-295.0, 300, 10)
@@ -298,3 +299,20 @@ def test_points_at_zero_among_scattered_ones_dig_no_pits(count, most_points, tmp
     assert error_m(model, lambda x, y: slope(x, y) - 160) < 0.1
     assert problems.record_counts["terrain"].unaccounted == 0
     among(problems.warnings, "left out", "in all")
+
+
+@pytest.mark.parametrize("is_index", [True, False])
+def test_an_archive_with_a_layer_and_a_raster(is_index, tmp_path):
+    (folder := tmp_path / "both").mkdir()
+    spots = shapely.points(GRID[::7] - [EAST, NORTH, 0])
+    layer(*([shapely.box(-300, -300, 300, 300)] if is_index else spots)).to_file(folder / "layer.shp")
+    write_tile(folder / "raster.tif", -300, slope if is_index else bank, 600)
+    assert error_m(read(shutil.make_archive(folder, "zip", folder))[0]) < 0.01
+
+
+def test_an_archive_that_cannot_be_read_is_named(tmp_path):
+    (tmp_path / "tiles.7z").write_bytes(b"7z")
+    for path in tmp_path, tmp_path / "tiles.7z":
+        only(read(path)[1].errors, "tiles.7z", "Unpack it")
+    write_tile(tmp_path / "a.tif", -300, width=600)
+    only(read(tmp_path)[1].warnings, "tiles.7z", "not used")

@@ -1,12 +1,15 @@
 """False elevations among true ones, real ground that looks like them, and the faces of a TIN."""
 
+import json
+
+import ezdxf
 import numpy as np
 import pytest
 import shapely
 from shapely import LineString, MultiPolygon, Point, Polygon
 
 from tests.helpers.inputs import ORIGIN, among, assert_silent, findings, only, study_of
-from tests.helpers.scenes import layer, write_dem
+from tests.helpers.scenes import CRS, EAST, NORTH, layer, write_dem
 from tests.helpers.terrain import error_m, read
 
 AXIS = np.arange(-300.0, 301, 25)
@@ -148,3 +151,21 @@ def test_an_upright_face_of_a_tin_is_a_step():
 def test_a_filter_chooses_the_contours():
     drawing = layer(*contours(ramp(100)), Point(5, 5, 103), Layer=["CONTOUR"] * 13 + ["TREE"])
     assert error_m(read(drawing, where="Layer = 'CONTOUR'")[0], ramp(100)) < 1e-6
+
+
+def test_a_tin_in_a_drawing_and_in_a_city_model(tmp_path):
+    corners = np.array([(-900, 0, 120), (900, 0, 120), (0, 400, 100), (0, -400, 100)]) + np.array([EAST, NORTH, 0])
+    triangles = [[0, 1, 2], [0, 3, 1]]
+    drawing = ezdxf.new(units=6)
+    for triangle in triangles:
+        drawing.modelspace().add_3dface(corners[triangle].tolist(), dxfattribs={"layer": "TIN"})
+    drawing.modelspace().add_text("120", dxfattribs={"insert": (EAST, NORTH + 5, 0)})
+    drawing.saveas(tmp_path / "tin.dxf")
+    surface = {"type": "CompositeSurface", "lod": "1", "boundaries": [[triangle] for triangle in triangles]}
+    city = {"type": "CityJSON", "version": "2.0", "transform": {"scale": [1] * 3, "translate": [0] * 3}}
+    city |= {"vertices": corners.tolist(), "CityObjects": {"a": {"type": "TINRelief", "geometry": [surface]}}}
+    (tmp_path / "tin.city.json").write_text(json.dumps(city))
+    for name, keys in ("tin.dxf", {}), ("tin.dxf", {"where": "Layer = 'TIN'"}), ("tin.city.json", {}):
+        model, problems = read(tmp_path / name, crs=CRS, **keys)
+        assert problems.errors == []
+        assert error_m(model, lambda x, y: 120 - np.abs(y) / 20) < 1e-6
