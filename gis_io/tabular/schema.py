@@ -54,7 +54,8 @@ class Schema:
         faults.raise_errors()
         self._refuse_cut_alike(renamed, given)
         self.names.update({name: column for name, column in given.items() if column})
-        spare = self.spare
+        # A column keeps its own meaning even if a formula uses it.
+        spare = [column for column in self.present if column not in (*self.names.values(), *self.ignored)]
         for name in known:
             if name not in given and (column := self._named_column(name, spare, known)):
                 self.names[name] = column

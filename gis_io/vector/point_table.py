@@ -131,8 +131,3 @@ def open_point_table(
     others = others.rename(columns={"geometry": "geometry "})  # the frame needs that name
     frame = gpd.GeoDataFrame(others, geometry=gpd.GeoSeries(shapes, index=others.index))
     return PointTable(frame, table.left_out, [*table.warnings, *problems.non_fatal], decimal or table.decimal)
-
-
-def read_point_table(path: Path, sheet: str | None, encoding: str | None, decimal: str | None) -> gpd.GeoDataFrame:
-    """Return only the frame of `open_point_table`."""
-    return open_point_table(path, sheet, encoding, decimal).frame

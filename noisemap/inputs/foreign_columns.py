@@ -82,6 +82,10 @@ _FURTHER_NAMES = {
     "SLOPE": "steig helling incline laengsneigung",
     "AZIMUTH": "yaw bearing",
 }
+DAILY_HEAVY_FLOW = _names(
+    "trucks lorries hgv hgvs all_hgvs heavy heavy_vehicles aadtt truck_aadt aadt_truck aadt_hgv hgv_aadt aadt_heavy "
+    "aadt_combi dtv_sv dtv_lkw lkw sv tmja_pl mja_pl imd_pesados"
+)
 #: Vehicle categories and periods as Dutch programs and opeNoise have them.
 _CATEGORIES = {"LV": "lv 1", "MV": "mv 2", "HGV": "zv 3", "WAV": "4a", "WBV": "mr 4b"}
 _HEAVY_SPEEDS = "vlkw v_lkw truck_speed speed_truck hgv_speed speed_hgv maxspeed_hgv heavy_speed speed_heavy vit_pl"

@@ -106,16 +106,24 @@ def _values(fields: Fields, name: str) -> np.ndarray:
     return fields.number(name, quantity.least, quantity.most)
 
 
+def _with_both_directions(schema: Schema, name: str, pairs: dict[str, str]) -> str:
+    """Return the mapping of a flow, with the other direction added to each of some columns."""
+    if name not in schema.formulas:
+        return " + ".join([schema.names[name], *pairs.values()])
+    sums = {column.casefold(): f"({column} + {other})" for column, other in pairs.items()}
+    pattern = r"""["']?(?<!\w)({})(?!\w)["']?""".format("|".join(map(re.escape, pairs)))
+    return re.sub(pattern, lambda match: sums[match[1].casefold()], schema.names[name], flags=re.IGNORECASE)
+
+
 def _warn_of_reverse_direction(fields: Fields, spare: list[str]) -> set[str]:
     """Point out flows and speeds of the other direction, and return their columns."""
     schema, sums, others, rows = fields.schema, {}, [], np.zeros(len(fields), bool)
     for name in (name for name in FLOW_COLUMNS if name != "HEAVY_PCT"):
-        is_sum = name not in schema.formulas or schema.formulas[name].is_sum
-        found = [other for column in schema.columns_of(name) if (other := reverse_column(column, spare))]
-        if found and is_sum:
-            sums[name] = " + ".join([schema.names[name], *found])
-            others += found
-            rows |= np.any([_values(_read_as(fields, name, other), name) > 0 for other in found], axis=0)
+        pairs = {column: other for column in schema.columns_of(name) if (other := reverse_column(column, spare))}
+        if pairs:
+            sums[name] = _with_both_directions(schema, name, pairs)
+            others += pairs.values()
+            rows |= np.any([_values(_read_as(fields, name, other), name) > 0 for other in pairs.values()], axis=0)
     if others:
         finding = (
             f"the column '{others[0]}' is not read, and seems to hold the traffic in the other direction. Unless that "
@@ -187,8 +195,6 @@ def _would_be_used(schema: Schema, name: str, table: str) -> bool:
         return is_optional and not has("LV", "TV", "AADT")
     if name == "SPEED":
         return is_optional and not has("LV_SPD")
-    if name == "FLOORS":
-        return "HEIGHT" not in schema.names
     return name != "G" or not {"SIGMA", "MATERIAL"} & set(schema.names)
 
 
@@ -208,6 +214,8 @@ def _warn_of_lookalikes(fields: Fields, column: str, table: str) -> None:
     if 2 * np.isfinite(values).sum() < (~trial.empty(name)).sum():
         return
     differs = np.isfinite(values) & (values != 0) & ~np.isclose(values, np.nan_to_num(used, nan=usual), rtol=0.02)
+    if name == "FLOORS":
+        differs &= fields.without_defaults().empty("HEIGHT")
     mapping = {each: column for each in names if each.rpartition("_")[0] == name.rpartition("_")[0]}
     if name in FLOW_COLUMNS and name[-2] == "_":  # a flow is needed in every period
         for each in columns_of(name[:-2]):
@@ -220,6 +228,20 @@ def _warn_of_lookalikes(fields: Fields, column: str, table: str) -> None:
         f"{schema.key}.columns = {{ {_entries(mapping)} }}."
     )
     _warn(fields, columns, differs, finding)
+
+
+def _warn_of_daily_heavy_flow(fields: Fields, column: str) -> None:
+    """Point out a daily count of heavy vehicles beside AADT, which HEAVY_PCT can be worked out from."""
+    schema = fields.schema
+    total, has_share = schema.names.get("AADT"), {"HEAVY_PCT", "HGV_D", "HV_D"} & set(schema.names)
+    is_own = total is not None and "AADT" not in schema.decimals  # a formula cannot reach into a joined table
+    if is_own and not has_share and plain(column) in foreign.DAILY_HEAVY_FLOW:
+        share = f"100 * {column} / " + (f"({total})" if "AADT" in schema.formulas else str(total))
+        finding = (
+            f"the column '{column}' is not read, and looks like the heavy vehicles per day. If it is, set "
+            f"{schema.key}.columns = {{ {_entries({'HEAVY_PCT': share})} }}."
+        )
+        _warn(fields, [column], _values(_read_as(fields, "AADT", column), "AADT") > 0, finding)
 
 
 def _warn_of_unsupported(fields: Fields, column: str, table: str) -> None:
@@ -249,5 +271,7 @@ def warn_of_unread_columns(fields: Fields, table: str) -> None:
             _warn_of_absent_features(fields, column, table)
         if table in _ROADS and not misspelt_name(column, {"TUNNEL", "BRIDGE"} - set(fields.schema.names)):
             _warn_of_structures(fields, column)
+        if table in _ROADS:
+            _warn_of_daily_heavy_flow(fields, column)
         _warn_of_lookalikes(fields, column, table)
         _warn_of_unsupported(fields, column, table)

@@ -138,7 +138,10 @@ def read_flows(fields: Fields, hourly_share: np.ndarray) -> np.ndarray:
         flows[rows] = np.nan_to_num(_flows_in_layout(layouts[number], fields.take(rows), hourly_share))
         _warn_of_unused_flows(fields.take(rows), layouts[number])
     busiest = flows.sum(axis=2).max(axis=1)
-    message = f"over {_DOUBTFUL_PER_HOUR:,} vehicles an hour is more than most motorways carry. Is this a daily flow?"
+    message = (
+        f"over {_DOUBTFUL_PER_HOUR:,} vehicles an hour is more than most motorways carry. Is this a daily flow? Give "
+        'that as AADT. For totals of the day, evening and night, give "veh/period" under units.'
+    )
     fields.report("warning", "unusual-flow", busiest > _DOUBTFUL_PER_HOUR, message, values=busiest)
     return flows
 

@@ -13,6 +13,7 @@ from gis_io.tabular.column_names import find_column
 from gis_io.tabular.fields import Fields
 from gis_io.tabular.read import RawTable, decimal_of, named_lines, read_table
 from gis_io.tabular.schema import Schema
+from gis_io.tabular.units import is_same_unit
 from noisemap.config.project import Traffic
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, FLOW_LAYOUTS, SPEED_COLUMNS, columns_of
 from noisemap.inputs.unread_columns import warn_of_unread_columns
@@ -54,6 +55,17 @@ def _replaced_flows(table: Collection[str], layer: Collection[str]) -> set[str]:
     return {*names, "ESTIMATED"} - set(table)
 
 
+def _warn_of_differing_units(table: Schema, roads: Schema) -> None:
+    """Point out a unit that the project states for the layer, and that a user may expect to hold for the table too."""
+    for name, unit in roads.units.items():
+        if name in table.names and not table.unit(name) and not is_same_unit(unit, "", roads.quantities[name].units):
+            message = (
+                f"{roads.key}.units does not hold for this table. If its {name} is in {unit} too, set "
+                f'{_KEY}.units = {{ {name} = "{unit}" }}. If not, give its own unit there.'
+            )
+            table.problems.add("warning", "doubtful-unit", table.source, message, table.names[name])
+
+
 class TrafficTable:
     """A table whose columns are added to the roads' schema, and replace theirs."""
 
@@ -68,6 +80,7 @@ class TrafficTable:
         own.quantities = roads.quantities
         own.match(known, settings.columns, settings.units)
         own.warn_of_unused_units()
+        _warn_of_differing_units(own, roads)
         own.ignored.add(id_column)
         own.warn_of_misspellings(known)
         if not own.names or not any(name in own.names or roads.has(name) for name in FLOW_COLUMNS):

@@ -43,6 +43,7 @@ HOURLY = {"AADT": None, "HEAVY_PCT": None}
         ({"HEAVY_PCT": None, "hgv_pct": 0.05}, {"HEAVY_PCT": "hgv_pct"}, "per cent", {}),
         (HOURLY | by_period("LV", 6000, 1200, 800), {}, "daily", HOURLY | by_period("LV", 500, 300, 100)),
         ({"AADT": None, "VOL": 5000, "R_VOL": 4000}, {"AADT": "VOL"}, "other direction", {}),
+        ({"AADT": None, "AB_Q": 500, "BA_Q": 400}, {"AADT": "10 * ab_q"}, "other direction", {}),
         ({"is_tunnel": [True, False, False]}, {}, "tunnels", {"TUNNEL": [1, 0, 0]}),
         ({"status": ["Planned", "open", None]}, {}, "not in use", {"TUNNEL": [1, 0, 0]}),
         ({"truck_speed": 40}, {}, "HGV_SPD_N", by_period("HGV_SPD", 40, 40, 40)),
@@ -52,6 +53,26 @@ def test_following_the_advice_about_roads_gives_the_right_power(given, columns, 
     settings = {"roads": {"path": links(**given), "columns": columns}}
     only(warnings := findings(**settings).warnings, words)
     assert_same_power(followed(settings, warnings[0]), links(**meant))
+
+
+@pytest.mark.parametrize(
+    ("keys", "meant"),
+    [
+        ({"path": links(HEAVY_PCT=None, all_hgvs=450), "defaults": {"HEAVY_PCT": 2}}, {}),
+        (
+            {
+                "path": links(ID=1),
+                "units": {"SPEED": "m/s"},
+                "traffic": {"path": pd.DataFrame({"ID": [1], "SPEED": 20})},
+            },
+            {"SPEED": 72},
+        ),
+    ],
+    ids=["heavy vehicles per day", "the layer's unit is not the table's"],
+)
+def test_following_the_advice_about_other_settings(keys, meant):
+    only(warnings := findings(roads=keys).warnings)
+    assert_same_power(followed({"roads": keys}, warnings[0]), links(**meant))
 
 
 def test_a_doubt_ends_when_the_project_states_our_unit():
@@ -97,6 +118,7 @@ def test_the_other_direction_is_known_by_its_name():
     [
         ({"is_underground": [False, True]}, [9]),
         ({"Status": ["Pand gesloopt", None]}, [12.5]),
+        ({"HEIGHT": [7, None], "num_floors": [2, 4]}, [7, 12]),
         ({"HEIGHT": None, "bldg_height": [7, 8]}, [7, 8]),
     ],
 )
