@@ -193,6 +193,8 @@ class Fields:
             numbers = [found[decimal]] if decimal in found else sorted(set(found.values()))
             # Where the decimal sign is not known, the range of valid values may decide.
             options = [number for number in numbers if low <= converted(number, own or unit, units) <= high]
+            if len(options) > 1 and self.schema.file_decimal and name not in self.schema.decimals:
+                options = [found[self.schema.file_decimal]]
             options = options or numbers[:1]
             counts[n], shown[n] = len(options), text
             if len(options) == 1:

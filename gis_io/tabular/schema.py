@@ -43,6 +43,7 @@ class Schema:
     units: dict[str, str] = field(default_factory=dict)  # as the project states them
     formulas: dict[str, Formula] = field(default_factory=dict)  # for these, `names` has the formula's text
     ignored: set[str] = field(default_factory=set)  # columns, ours or the file's, that nothing is to be said about
+    file_decimal: str | None = None  # what other columns show, for a number that its own column leaves open
     is_layer: bool = True  # a table that is no layer has no setting `defaults`
 
     def match(self, known: Sequence[str], renamed: Mapping[str, str], units: Mapping[str, str]) -> None:

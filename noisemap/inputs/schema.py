@@ -35,7 +35,7 @@ def layer_schema(
             problems.add("error", "unknown-column", "", message)
     defaults = {name.upper(): value for name, value in settings.defaults.items()}
     schema = Schema(layer.source, key, layer.columns, {}, problems, defaults, settings.decimal, synonyms=SYNONYMS)
-    schema.quantities = quantities_of(known)
+    schema.quantities, schema.file_decimal = quantities_of(known), layer.decimal
     if settings.height_means == "elevation" and "HEIGHT" in known:
         schema.quantities["HEIGHT"] = QUANTITIES["ELEVATION"]
     if key == "exposure.census":  # a census area holds far more people than a building

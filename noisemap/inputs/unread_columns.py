@@ -117,7 +117,8 @@ def _with_both_directions(schema: Schema, name: str, pairs: dict[str, str]) -> s
 
 def _warn_of_reverse_direction(fields: Fields, spare: list[str]) -> set[str]:
     """Point out flows and speeds of the other direction, and return their columns."""
-    schema, sums, others, rows = fields.schema, {}, [], np.zeros(len(fields), bool)
+    schema, sums, rows = fields.schema, {}, np.zeros(len(fields), bool)
+    others: list[str] = []
     for name in (name for name in FLOW_COLUMNS if name != "HEAVY_PCT"):
         pairs = {column: other for column in schema.columns_of(name) if (other := reverse_column(column, spare))}
         if pairs:

@@ -196,7 +196,7 @@ def _check_speeds(fields: Fields, flows: np.ndarray, speeds: np.ndarray) -> None
     faster = np.where(both, heavy - light, 0).max(axis=1) > 15
     fields.report("warning", "heavy-faster-than-light", faster, message, values=heavy.max(axis=1))
     message = "a mean speed of under 8 km/h is unusual for over 200 vehicles an hour, and is used as it is."
-    crawling = ((flows[:, :, LIGHT] > 200) & (light < 8)).any(axis=1)
+    crawling = np.where(flows[:, :, LIGHT] > 200, light, np.inf).min(axis=1) < 8
     fields.report("warning", "unusual-speed", crawling, message, values=light.min(axis=1))
 
 

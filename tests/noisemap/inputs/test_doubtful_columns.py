@@ -8,7 +8,7 @@ from noisemap.inputs.sources.traffic_checks import likely_speed_unit
 from noisemap.inputs.unread_columns import reverse_column
 from tests.helpers.advice import followed, silenced
 from tests.helpers.inputs import EVERYWHERE, assert_silent, findings, houses, only, pieces_of, study_of
-from tests.helpers.scenes import lines, roads
+from tests.helpers.scenes import CRS, EAST, NORTH, lines, roads
 
 THIRDS = [(-300, 0), (-100, 0)], [(-100, 0), (100, 0)], [(100, 0), (300, 0)]
 
@@ -147,6 +147,11 @@ def test_a_table_and_its_layer_keep_their_own_units_and_every_row_is_counted(tmp
     counts = study.problems.record_counts["roads.traffic"].summary()
     reasons = ["above the header", "a row of units", "without an id", "matching no road"]
     assert (counts["total"], counts["used"], counts["left_out"]) == (6, 2, dict.fromkeys(reasons, 1))
+
+
+def test_a_point_table_settles_a_separator_by_its_coordinates(tmp_path):
+    (path := tmp_path / "points.csv").write_text(f"X,Y,HEIGHT_CM\n{EAST}.5,{NORTH + 50},1.500\n")
+    assert study_of(receivers={"path": path, "crs": CRS}).points.heights == pytest.approx([0.015])
 
 
 def test_an_unread_column_of_a_traffic_table_is_pointed_out():
