@@ -1,8 +1,8 @@
 """The key of a saved tile: a hash of all that can reach its receivers, so that it is used only while it is right.
 
 Features are hashed one by one, and the hashes are added. A sum does not depend on the order of the features, and
-running sums over the cells of the index give it for any area at once. Line sources are the exception: they
-are sampled in their order, so the key holds that order too.
+running sums over the cells of the index give it for any area at once. Line sources are sampled in the order of
+their features' ends, which may lie out of reach, so the key holds that order too.
 """
 
 import hashlib
@@ -96,7 +96,8 @@ class TileHasher:
         ]
         powers = hash_rows(self.segment_hashes, segments["power"])
         lines = segments["a"] != segments["b"]
-        self._line_hashes, self._line_bounds = powers[lines], segment_bounds(segments["a"][lines], segments["b"][lines])
+        self._line_hashes = np.array([self.segment_hashes[lines], powers[lines]])
+        self._line_bounds = segment_bounds(segments["a"][lines], segments["b"][lines])
         self._before_cell = np.array(
             [_running_sum(indexed), _running_sum([(sources.lines, powers), (sources.points, powers)])]
         )
@@ -123,11 +124,11 @@ class TileHasher:
         return np.diff(self._before_cell[:, cells.astype(int)], axis=1)
 
     def _line_order(self, bounds: Bounds, reach: float) -> np.ndarray:
-        """Return the hashes of the line segments within reach of some bounds, in their order."""
+        """Return the hashes of the line segments within reach of some bounds in their order, without and with power."""
         rows = np.flatnonzero(overlapping(self._line_bounds, padded(bounds, reach)))
         near = self._line_bounds[rows]
         gap = np.maximum(near[:, :2] - bounds[2:], bounds[:2] - near[:, 2:]).clip(0)
-        return self._line_hashes[rows[np.hypot(*gap.T) <= reach]]
+        return self._line_hashes[:, rows[np.hypot(*gap.T) <= reach]]
 
     def _terrain_within(self, bounds: Bounds, reach: float) -> np.ndarray:
         raster = self._scene.terrain.raster
@@ -150,8 +151,9 @@ class TileHasher:
             records["at"], records["z"], records["facade"], regions[records["end"]] - regions[records["first"]]
         )
         geometry, power = self._scene_within(bounds, reach)
-        for part in (own, geometry, self._terrain_within(bounds, reach)):
+        lines, lines_with_power = self._line_order(bounds, reach)
+        for part in (own, geometry, self._terrain_within(bounds, reach), lines):
             digest.update(part.tobytes())
         attenuation = digest.hexdigest()[:32]
-        digest.update(power.tobytes() + self._line_order(bounds, reach).tobytes())
+        digest.update(power.tobytes() + lines_with_power.tobytes())
         return digest.hexdigest()[:32], attenuation

@@ -31,7 +31,7 @@ from gis_io.raster.dem import Dem
 from gis_io.raster.tin import Tin
 from noisemap.inputs.footprints import GAP_M
 from noisemap.inputs.study import Study
-from noisemap.propagation.cache_key import halo_m
+from noisemap.propagation.cache_key import halo_m, hash_rows
 from noisemap.receivers.blocks import bounds_of
 
 #: Receivers are moved by this much, so that none lies exactly on a wall, a border or a road drawn on a lattice.
@@ -124,9 +124,17 @@ def _sorted_by(records: np.ndarray, *columns: np.ndarray) -> np.ndarray:
     return records[np.lexsort(columns[::-1])]
 
 
+def _segments(study: Study, bounds: Bounds) -> np.ndarray:
+    """Return the source segments, feature by feature. Line sources are sampled along this order."""
+    records = study.segments.window(bounds)
+    segment = records["segment"]
+    geometry = (segment[name] for name in ("a", "b", "z_a", "z_b", "height", "deck"))
+    return _sorted_by(records, *records["order"].T, *geometry, hash_rows(segment["power"]))
+
+
 def _window(study: Study, bounds: Bounds) -> Window:
     """Return all that lies within some bounds."""
-    grid, segments = grid_over(bounds), study.segments.window(bounds)
+    grid, segments = grid_over(bounds), _segments(study, bounds)
     buildings, barriers, zones = study.buildings.window(bounds), study.barriers.window(bounds), _zones(study, bounds)
     buildings = buildings[~shapely.is_missing(buildings["solid"])]
     buildings = _sorted_by(buildings, *buildings["bounds"].T, buildings["roof"], buildings["place"])

@@ -1,4 +1,4 @@
-"""The order of features decides no tie, and never makes a saved tile stale."""
+"""The order of features never changes a level, even where two of them tie."""
 
 import numpy as np
 import pytest
@@ -33,12 +33,9 @@ TIES = {
 
 @pytest.mark.parametrize("name", TIES)
 def test_shuffling_a_layer_changes_no_level(name):
-    # The order of roads decides which points of them are sampled, unless every one is taken.
-    exact = {"accuracy": "exact", "exact_step": 5} if name == "roads" else {}
-
     def levels(order):
         layers = TIES | {name: TIES[name].iloc[order].reset_index(drop=True), "receivers": POINTS}
-        return quick_levels(project_of(layers, sources=[{"path": machine((35, 10), (-60, -20))}], propagation=exact))
+        return quick_levels(project_of(layers, sources=[{"path": machine((35, 10), (-60, -20))}]))
 
     rows = np.arange(len(TIES[name]))
     expected = levels(rows)
@@ -47,13 +44,14 @@ def test_shuffling_a_layer_changes_no_level(name):
         np.testing.assert_allclose(levels(order), expected, rtol=0, atol=1e-4)
 
 
-def test_roads_in_another_order_do_not_get_the_saved_tiles(tmp_path):
-    def lden(order, folder):
-        project = quick_project({"path": POINTS}, roads=TIES["roads"].iloc[order], buildings=TIES["buildings"][:1])
+def test_a_change_beyond_reach_that_reorders_the_roads_makes_no_tile_stale(tmp_path):
+    def lden(start, folder):
+        ways = roads([(start, 0), (-1000, 0), (200, 0)], [(-1500, 9), (-1000, 9), (200, 9)])
+        project = quick_project({"path": POINTS}, roads=ways, buildings=TIES["buildings"][:1])
         return noisemap.run(project, tmp_path / folder, workers=1).receivers["lden"].tolist()
 
-    lden([0, 1, 2], "again")
-    assert lden([2, 1, 0], "again") == lden([2, 1, 0], "clean")
+    first = lden(-2000, "again")
+    assert first != lden(-1200, "again") == lden(-1200, "clean")
 
 
 def test_of_two_zones_with_one_area_the_harder_wins():
