@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from gis_io.errors import InputError
+from gis_io.raster.terrain_files import files_of_terrain
 
 #: A larger file is known by its size and this much of its start, middle and end.
 _MOST_HASHED, _SAMPLE = 2**30, 2**24
@@ -51,19 +53,24 @@ def _with_parts(path: Path) -> list[Path]:
     return [path, *(each for each in found if each.stat().st_size or each.name.casefold() in parts)]
 
 
-def _files_of(path: Path) -> list[Path]:
-    """Return the files that make up one input. A file that is missing is left to its reader to report."""
-    try:
-        if path.is_dir():
-            return [each for each in sorted(path.iterdir()) if each.is_file() and each.suffix != ".lock"]
-        return _with_parts(path) if path.is_file() else []
-    except OSError:
-        return []
+def _files_of(key: str, path: Path, *, whole_folders: bool = True) -> list[Path]:
+    """Return the files that make up one input. Whatever is wrong with it is left to its reader to report."""
+    files = []
+    with suppress(OSError):
+        if path.is_file():
+            files = _with_parts(path)
+        elif whole_folders:
+            files = [each for each in sorted(path.iterdir()) if each.is_file() and each.suffix != ".lock"]
+    if key == "terrain":
+        with suppress(Exception):  # a damaged archive can raise almost any error
+            files += [each for each in files_of_terrain(path) if each.suffix != ".lock"]
+    return list(dict.fromkeys(files))
 
 
 def input_files(project: BaseModel) -> list[Path]:
-    """Return the files that a project reads."""
-    return [file for _, data in _inputs(project) if isinstance(data, Path) for file in _files_of(data)]
+    """Return the files that a project is known to read. A folder that it names may hold others, such as results."""
+    paths = [(key, data) for key, data in _inputs(project) if isinstance(data, Path)]
+    return [file for key, path in paths for file in _files_of(key, path, whole_folders=False)]
 
 
 def _hash_file(path: Path) -> str:
@@ -93,7 +100,7 @@ def input_hashes(project: BaseModel) -> list[dict[str, str]]:
         if isinstance(data, pd.DataFrame):
             hashes.append({"key": key, "path": "<data frame>", "sha256": _hash_frame(data)})
         else:
-            hashes += [{"key": key, "path": str(path), "sha256": _hash_file(path)} for path in _files_of(data)]
+            hashes += [{"key": key, "path": str(path), "sha256": _hash_file(path)} for path in _files_of(key, data)]
     return hashes
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import decimal
 import json
 import os
+import shutil
 import sqlite3
 import warnings
 from contextlib import closing
@@ -21,8 +22,10 @@ from noisemap.outputs.receiver_layers import ReceiverLayers
 from noisemap.outputs.writability import check_columns, result_files
 from noisemap.outputs.writer import Writer
 from noisemap.workflows import run as run_module
+from noisemap.workflows.audit.selection import record_of
+from tests.helpers import ROOT
 from tests.helpers.inputs import only
-from tests.helpers.scenes import EAST, NORTH, layer, roads
+from tests.helpers.scenes import EAST, NORTH, layer, roads, write_dem
 from tests.helpers.village import houses, quick_project, village, village_project
 
 PLUS_TWO = dt.timezone(dt.timedelta(hours=2))
@@ -171,6 +174,18 @@ def test_rows_that_gdal_loses_without_a_word_are_noticed(tmp_path, monkeypatch):
     monkeypatch.setattr("pyogrio.write_dataframe", lambda *_, **__: None)
     with pytest.raises(OSError, match="rows were lost"):
         package.append("table", table)
+
+
+def test_the_tiles_in_the_subfolders_of_a_terrain_are_hashed(tmp_path):
+    (tmp_path / "north").mkdir()
+    tile = write_dem(tmp_path / "north" / "a.TIF", lambda x, y: 5, extent=10)
+    assert [each["path"] for each in input_hashes(quick_project(terrain=tmp_path))] == ["<data frame>", str(tile)]
+
+
+def test_an_audit_accepts_the_stored_run_of_the_release(tmp_path):
+    release = ROOT / "tests" / "data" / "releases" / "a588bde"
+    shutil.unpack_archive(release / "results.zip", tmp_path)
+    assert "records" not in record_of(noisemap.load_project(release / "scene" / "project.toml"), tmp_path)
 
 
 def test_every_part_of_an_input_is_hashed_in_any_letter_case(tmp_path):
