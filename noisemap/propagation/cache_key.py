@@ -15,9 +15,8 @@ from engine.pathfinder.scene import ElevationRaster, ReceiverArrays, Scene, Sour
 from engine.pathfinder.spatial_index import CELL_M
 from gis_io.crs import Bounds, overlapping, padded
 from gis_io.geometry import segment_bounds
+from noisemap.checks.halo import PATCH
 from noisemap.propagation.cache import code_version
-
-_PATCH = 8  # terrain nodes a side that share one hash
 
 
 def _mix(values: np.ndarray) -> np.ndarray:
@@ -44,13 +43,13 @@ def _looked_up(hashes: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 def _terrain_sums(raster: ElevationRaster) -> np.ndarray:
     """Return running sums, over both axes, of the hashes of patches that are fixed in the lattice."""
-    top, left = raster.row0 % _PATCH, raster.column0 % _PATCH
+    top, left = raster.row0 % PATCH, raster.column0 % PATCH
     rows, columns = raster.values.shape
-    words = np.pad(raster.values.view(np.uint32), ((top, -(top + rows) % _PATCH), (left, -(left + columns) % _PATCH)))
-    patches = words.reshape(len(words) // _PATCH, _PATCH, -1, _PATCH)
-    factors = _mix(np.arange(1, _PATCH**2 + 1, dtype=np.uint64)).reshape(_PATCH, _PATCH)
+    words = np.pad(raster.values.view(np.uint32), ((top, -(top + rows) % PATCH), (left, -(left + columns) % PATCH)))
+    patches = words.reshape(len(words) // PATCH, PATCH, -1, PATCH)
+    factors = _mix(np.arange(1, PATCH**2 + 1, dtype=np.uint64)).reshape(PATCH, PATCH)
     row, column = (
-        np.indices(patches.shape[::2]) + np.array([raster.row0 // _PATCH, raster.column0 // _PATCH])[:, None, None]
+        np.indices(patches.shape[::2]) + np.array([raster.row0 // PATCH, raster.column0 // PATCH])[:, None, None]
     )
     hashes = hash_rows(np.einsum("aibj,ij->ab", patches, factors).ravel(), row.ravel(), column.ravel())
     return np.pad(hashes.reshape(row.shape).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
@@ -60,11 +59,6 @@ def _running_sum(indexed: list[tuple[SpatialIndex, np.ndarray]]) -> np.ndarray:
     """Return the sum of the hashes of all that the indices list before each cell."""
     sums = [np.append(np.uint64(0), hashes[index.entries["item"]].cumsum())[index.start] for index, hashes in indexed]
     return np.add.reduce(sums)
-
-
-def halo_m(reach_m: float, raster_step_m: float) -> float:
-    """Return how much scene to load round receivers, so that every cell that `TileHasher` looks at is whole."""
-    return reach_m + 2 * CELL_M + (_PATCH + 2) * raster_step_m
 
 
 class TileHasher:
@@ -135,7 +129,7 @@ class TileHasher:
         u = np.sort((np.array([bounds[0] - reach, bounds[2] + reach]) - raster.x0) / raster.dx)
         v = np.sort((np.array([bounds[1] - reach, bounds[3] + reach]) - raster.y0) / raster.dy)
         columns, rows = (
-            np.clip(((at + np.array([0, 1])) // _PATCH).astype(int) + np.array([0, 1]) - first // _PATCH, 0, size - 1)
+            np.clip(((at + np.array([0, 1])) // PATCH).astype(int) + np.array([0, 1]) - first // PATCH, 0, size - 1)
             for at, first, size in zip(
                 (u, v), (raster.column0, raster.row0), self._terrain_sums.shape[::-1], strict=True
             )

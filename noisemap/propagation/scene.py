@@ -25,13 +25,14 @@ from engine.pathfinder.scene import (
 )
 from engine.pathfinder.spatial_index import grid_over
 from gis_io.crs import Bounds, padded
-from gis_io.errors import InputError
 from gis_io.geometry import Segments, containing_polygons, outlines
 from gis_io.raster.dem import Dem
 from gis_io.raster.tin import Tin
+from noisemap.checks.halo import halo_m
+from noisemap.checks.terrain import require_few_enough_cells
 from noisemap.inputs.footprints import GAP_M
 from noisemap.inputs.study import Study
-from noisemap.propagation.cache_key import halo_m, hash_rows
+from noisemap.propagation.cache_key import hash_rows
 from noisemap.receivers.blocks import bounds_of
 
 #: Receivers are moved by this much, so that none lies exactly on a wall, a border or a road drawn on a lattice.
@@ -50,12 +51,8 @@ class Window(NamedTuple):
 def _terrain(study: Study, grid: IndexGrid, bounds: Bounds) -> TerrainArrays:
     model, raster, triangles = study.terrain.model, None, None
     if isinstance(model, Dem):
+        require_few_enough_cells(model, bounds, study.project.limits.max_terrain_cells)
         columns, rows = model.nodes_over(bounds)
-        if len(columns) * len(rows) > study.project.limits.max_terrain_cells:
-            raise InputError(
-                f"{study.terrain.source}: {len(columns) * len(rows):,} cells lie within reach of one block. Raise "
-                "terrain.resolution or limits.max_terrain_cells, or lower propagation.max_distance."
-            )
         values = model.window(columns, rows)
         raster = ElevationRaster(values, model.x0, model.y0, model.dx, model.dy, columns.start, rows.start)
     elif isinstance(model, Tin):
