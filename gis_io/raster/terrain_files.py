@@ -5,13 +5,15 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import rasterio
 from pyproj import CRS
 from pyproj.exceptions import CRSError
+from rasterio.errors import RasterioError
 
 from gis_io.errors import InputError
 from gis_io.raster.xyz import HEAD_BYTES, xyz_layout
@@ -237,4 +239,7 @@ def files_of_terrain(path: Path) -> list[Path]:
     if path.is_dir() and not found.is_collection:
         return _on_disk(path)
     used = {each.path for file in (*found.rasters, *found.points) for each in (file, *file.beside)}
+    if path.suffix.lower() == ".vrt":
+        with suppress(RasterioError), rasterio.open(path) as virtual:  # reading it reports any fault
+            used.update(part for name in virtual.files if Path(name).is_file() for part in _on_disk(Path(name)))
     return sorted(used | ({path} if path.is_file() else set()))

@@ -22,7 +22,7 @@ from noisemap.inputs.elevation import ElevationModel, tolerance_m
 from noisemap.inputs.reader import Reader
 from noisemap.inputs.terrain_outliers import STRAY, Vertices, false_vertices, triangulated
 from noisemap.inputs.terrain_raster import model_of_raster, warn_of_feet
-from noisemap.inputs.terrain_tiles import check_seams, count_files, crs_of_tiles, units_of_tiles
+from noisemap.inputs.terrain_tiles import check_seams, count_files, crs_of_tiles, units_of_tiles, warn_of_odd_names
 
 #: Up to so many points are kept wherever they lie, and are triangulated. Of more, only those near the area are kept.
 _FEW_POINTS = 200_000
@@ -169,6 +169,7 @@ def read_terrain_points(
     if not store.count or not overlapping(np.array(store.bounds), window):
         raise found.nothing_found(source)
     if files.is_collection:
+        warn_of_odd_names(list(found.boxes), problems)
         count_files(files, "terrain files", len(found.boxes), len(headers) - len(found.boxes), problems)
     counts = problems.count_records("terrain", source, found.total)
     counts.left_out = found.left_out

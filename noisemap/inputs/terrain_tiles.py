@@ -138,7 +138,20 @@ def without_overlays(
             fault = f"it overlaps {pair[1].file}, and their elevations differ there by {size_m:,.1f} m or more."
             advice = "Move out of the folder whichever is not the bare earth that you want."
             _report(size_m, "overlapping-tiles", pair[0].file, f"{fault} {advice}", problems)
-    return [tile for tile in tiles if tile.file not in files.unused]
+    kept = [tile for tile in tiles if tile.file not in files.unused]
+    warn_of_odd_names([tile.file for tile in kept], problems)
+    return kept
+
+
+def warn_of_odd_names(tiles: list[TerrainFile], problems: Problems) -> None:
+    """Point out tiles that are named as a surface model or the like, among others that are not."""
+    odd = [tile for tile in tiles if _NOT_TERRAIN.search(tile.name.lower())]
+    if 0 < len(odd) < len(tiles):
+        message = (
+            f"the names of {len(odd):,} of the {len(tiles):,} tiles, such as this one, suggest a surface model, a "
+            "hillshade or the like. Move them out of the folder, or rename them if they are bare earth."
+        )
+        problems.add("warning", "doubtful-tile", str(odd[0]), message)
 
 
 def _report(size_m: float, code: str, file: TerrainFile, message: str, problems: Problems) -> None:

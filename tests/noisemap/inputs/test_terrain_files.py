@@ -316,3 +316,16 @@ def test_an_archive_that_cannot_be_read_is_named(tmp_path):
         only(read(path)[1].errors, "tiles.7z", "Unpack it")
     write_tile(tmp_path / "a.tif", -300, width=600)
     only(read(tmp_path)[1].warnings, "tiles.7z", "not used")
+
+
+def test_a_surface_model_beside_the_other_tiles_is_pointed_out(tmp_path):
+    write_tile(tmp_path / "dgm1_a.tif", -300)
+    surface = write_tile(tmp_path / "dom1_b.tif", 0)
+    only(read(tmp_path)[1].warnings, "dom1_b.tif", "rename")
+    surface.rename(tmp_path / "dgm1_b.tif")
+    assert_silent(read(tmp_path)[1])
+
+
+def test_a_virtual_raster_stands_for_its_sources(tmp_path):
+    rasterio.shutil.copy(source := write_tile(tmp_path / "a.tif", 0), tmp_path / "all.vrt", driver="VRT")
+    assert files_of_terrain(tmp_path / "all.vrt") == [source, tmp_path / "all.vrt"]
