@@ -20,6 +20,7 @@ from noisemap.config.project import Layer
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.schema import layer_schema
 from noisemap.inputs.unknown_z import unknown_vertices, without_unknown_z
+from noisemap.inputs.unread_columns import warn_of_unread_columns
 
 if TYPE_CHECKING:
     from noisemap.inputs.population import Census
@@ -90,6 +91,7 @@ class OpenLayer(Generic[LayerSettings]):
             where=settings.where,
             skip_unusable=settings.skip_unusable,
             stated_crs=None if settings.crs is None else parse_crs(settings.crs, f"{self.key}.crs"),
+            drawing_unit=settings.drawing_unit,
         )
 
     @property
@@ -178,7 +180,8 @@ class Reader:
             fields.places[changed] = places_on(geometries[changed])
             usable = np.flatnonzero(keep_skipped | ~shapely.is_missing(geometries))
             if usable.size:
-                yield fields.take(usable), geometries[usable]
+                warn_of_unread_columns(fields := fields.take(usable), opened.table)
+                yield fields, geometries[usable]
         self._complete(counts, opened, ids)
 
     def _complete(self, counts: RecordCounts, opened: OpenLayer, ids: list[np.ndarray]) -> None:

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from shapely import GeometryCollection, LineString, MultiLineString, Point, box
+from shapely import GeometryCollection, LineString, MultiLineString, Point, Polygon, box
 
+from noisemap.inputs import barriers
 from tests.helpers.inputs import EVERYWHERE, findings, hamlet, only, project_of, study_of
-from tests.helpers.scenes import TRAFFIC, layer, roads
+from tests.helpers.scenes import EAST, NORTH, TRAFFIC, layer, lines, roads
 from tests.helpers.village import machine
 
 ROAD, HOUSE = LineString([(-200, 0), (200, 0)]), box(0, 20, 10, 30)
@@ -22,6 +23,32 @@ def test_every_record_of_a_clean_project_is_used():
     assert {key: counts(problems, key) for key in layers} == {
         key: (len(each), len(each), {}) for key, each in layers.items()
     }
+
+
+def test_each_feature_that_is_left_out_has_its_reason():
+    far, dot = LineString([(9000, 0), (9100, 0)]), LineString([(5, 5), (5, 5)])
+    problems = findings(
+        roads=layer(ROAD, LineString([(0, 9), (50, 9)]), far, dot, None, TUNNEL=[0, 1, 0, 0, 0], **TRAFFIC),
+        barriers=lines([(0, 8), (50, 8)], [(50, 8), (0, 8)], HEIGHT=[3, 2]),
+        buildings=layer(HOUSE, HOUSE, Point(3, 3), Polygon(), HEIGHT=6, POP=1),
+        receivers={"area": [EAST - 50, NORTH - 50, EAST + 50, NORTH + 50]},
+    )
+    assert counts(problems, "roads") == (
+        5,
+        1,
+        {"in a tunnel": 1, "out of reach of the area": 1, "without a length or an area": 1, "without a geometry": 1},
+    )
+    assert counts(problems, "barriers") == (2, 1, {"the same as another barrier": 1})
+    assert counts(problems, "buildings") == (4, 2, {"of another kind of geometry": 1, "without a geometry": 1})
+
+
+def test_a_feature_that_a_reader_loses_stops_the_run(monkeypatch):
+    add = barriers._add_barriers
+    monkeypatch.setattr(
+        barriers, "_add_barriers", lambda fields, shapes, *rest: add(fields.take([0]), shapes[:1], *rest)
+    )
+    two = lines([(0, 8), (50, 8)], [(0, -8), (50, -8)], HEIGHT=3)
+    only(findings(barriers=two).errors, "has 2 records, but 1 were used")
 
 
 @pytest.mark.parametrize(
