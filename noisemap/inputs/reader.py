@@ -16,6 +16,7 @@ from gis_io.record_counts import RecordCounts
 from gis_io.repair import GeometryRules, repair
 from gis_io.tabular.fields import Fields, Schema, as_text, distinct_cells
 from gis_io.vector.layers import VectorLayer
+from gis_io.vector.point_table import CoordinateSettings
 from noisemap.config.project import Layer
 from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.schema import layer_schema
@@ -92,6 +93,7 @@ class OpenLayer(Generic[LayerSettings]):
             skip_unusable=settings.skip_unusable,
             stated_crs=None if settings.crs is None else parse_crs(settings.crs, f"{self.key}.crs"),
             drawing_unit=settings.drawing_unit,
+            coordinates=CoordinateSettings(self.key, settings.columns, settings.units, settings.crs),
         )
 
     @property

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from shapely import box
 
+import noisemap
 from tests.helpers.inputs import (
     EVERYWHERE,
     among,
@@ -13,10 +14,11 @@ from tests.helpers.inputs import (
     houses,
     only,
     power_db,
+    project_of,
     same,
     study_of,
 )
-from tests.helpers.scenes import TRAFFIC, layer, lines, roads
+from tests.helpers.scenes import CRS, EAST, NORTH, TRAFFIC, layer, lines, roads
 
 
 def test_text_other_case_and_decimal_commas_give_the_clean_levels(levels, clean, dem):
@@ -163,3 +165,10 @@ def test_a_column_that_means_something_else_can_be_left_unread():
 )
 def test_an_input_with_no_effect_is_said(settings, name):
     only(findings(**settings).warnings, name, "no effect")
+
+
+def test_the_project_names_the_coordinates_of_a_table_and_their_unit(tmp_path):
+    (path := tmp_path / "points.csv").write_text(f"e,n\n{EAST / 1000 + 0.02},{NORTH / 1000 + 0.05}\n")
+    table = {"path": path, "crs": CRS, "columns": {"X": "e", "Y": "n"}, "units": {"X": "km", "Y": "km"}}
+    result = noisemap.run(project_of({"roads": hamlet()["roads"], "receivers": table}), tmp_path / "out", workers=1)
+    assert result.receivers.geometry.iloc[0].coords[0][:2] == pytest.approx((EAST + 20, NORTH + 50), abs=1e-6)
