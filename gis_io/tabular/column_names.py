@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from gis_io.errors import InputError
 
-_DBF_NAME_LENGTH = 10
+DBF_NAME_LENGTH = 10
 #: A unit or a year after a name leaves its meaning as it is.
 _TAIL = re.compile(r"[ _(\[]+(m|m2|kmh|km/h|km_h|kph|pct|%|db)[)\]]?$|_?(19|20)\d\d$")
 
@@ -59,7 +59,7 @@ def find_column(name: str, present: Collection[str], source: str) -> str | None:
     if name in present:
         return name
     whole = name.strip().casefold()
-    for wanted in (whole, whole[:_DBF_NAME_LENGTH].strip()):
+    for wanted in (whole, whole[:DBF_NAME_LENGTH].strip()):
         matches = [column for column in present if column.strip().casefold() == wanted]
         matches = matches or [column for column in present if without_unit(column).casefold() == wanted == whole]
         if len(matches) > 1:
@@ -74,7 +74,7 @@ def find_column(name: str, present: Collection[str], source: str) -> str | None:
 
 def _refuse_numbered_twins(name: str, cut: str, present: Collection[str], source: str) -> None:
     """Long names that begin alike are cut and then numbered, so the cut name may belong to any of them."""
-    stem = cut.casefold()[: _DBF_NAME_LENGTH - 2]
+    stem = cut.casefold()[: DBF_NAME_LENGTH - 2]
     twins = [
         column for column in present if column != cut and re.fullmatch(rf"{re.escape(stem)}.\d", column.casefold())
     ]

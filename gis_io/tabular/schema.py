@@ -43,6 +43,7 @@ class Schema:
     units: dict[str, str] = field(default_factory=dict)  # as the project states them
     formulas: dict[str, Formula] = field(default_factory=dict)  # for these, `names` has the formula's text
     ignored: set[str] = field(default_factory=set)  # columns, ours or the file's, that nothing is to be said about
+    long_names: dict[str, str] = field(default_factory=dict)  # of columns whose names a shapefile cut short
     file_decimal: str | None = None  # what other columns show, for a number that its own column leaves open
     is_layer: bool = True  # a table that is no layer has no setting `defaults`
 
@@ -83,6 +84,8 @@ class Schema:
         is_arithmetic = bool(_SURELY_ARITHMETIC.search(theirs))
         candidates = [column for column in self.present if not is_arithmetic or re.search(r"[-+*/]", column)]
         if column := find_column(theirs, candidates, self.source):
+            if len(column.strip()) < len(theirs.strip()):
+                self.long_names[column] = theirs
             return column
         quantity = self.quantities.get(name.upper())
         if quantity and (column := self._with_unit(theirs, self.present, quantity)):
@@ -172,7 +175,12 @@ class Schema:
         if name in self.formulas and not column:
             return stated
         column = column or self.names.get(name, "")
-        own = "" if column.strip().upper() == name else heading_of(column, quantity).unit  # HEAVY_PCT declares nothing
+        heading = self.long_names.get(column, column)
+        own = "" if heading.strip().upper() == name else heading_of(heading, quantity).unit  # HEAVY_PCT is only a name
+        if not (own or stated) and "in" in quantity.units and heading.casefold().endswith("_in"):
+            advice = self.or_set(f'units = {{ {name} = "in" }}, or to "m" if it is not')
+            message = f"it is read as metres. If it is in inches, end its name in (in){advice}"
+            self.problems.add("warning", "doubtful-unit", self.source, message, column)
         if own in quantity.units and stated and not is_same_unit(own, stated, quantity.units):
             message = f"its name says {own}, but {self.key}.units says {stated}. Correct the one that is wrong."
             self.problems.add("error", "conflicting-units", self.source, message, column)

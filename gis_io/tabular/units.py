@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gis_io.tabular.column_names import DBF_NAME_LENGTH
 from gis_io.tabular.numbers import DECIBELS, DEGREES, KM_PER_HOUR, METRES, PER_CENT, unit_key
 
 #: For each unit, what it is worth in ours, or the function that converts it.
@@ -45,7 +46,7 @@ _ALL_UNITS = frozenset().union(
 )
 _ANY_UNITS = dict.fromkeys(_ALL_UNITS, 1.0)
 #: At the end of a name, these are more often something else than a unit.
-_NOT_SUFFIXES = frozenset(["in", "mi", "c", "f", "k", "ha", "z", "lin", "dm", "grad", "ratio", "'"])
+_NOT_SUFFIXES = frozenset(["in", "z", "lin", "grad", "ratio", "'"])
 #: Words in brackets that say which values a column holds, and are no unit.
 _REMARK_WORDS = """
     day daytime evening night d e n den tag abend nacht jour soir nuit dag avond weekday weekend daily hourly mean
@@ -135,7 +136,8 @@ def _suffix(name: str, units: Units) -> Heading:
         # veh_day is a flow by day, and only veh_per_day is a daily flow.
         is_period = unit == "veh/day" and not re.search(r"per|pro|/|24|vpd", tail, re.IGNORECASE)
         is_akin = unit in _A_WEIGHTED if "db" in units else unit in PER_DAY and "veh/h" in units
-        if stem and (unit in units or is_akin) and unit not in _NOT_SUFFIXES and not is_period:
+        is_cut_short = unit == "mi" and len(name) == DBF_NAME_LENGTH  # as height_min would be
+        if stem and (unit in units or is_akin) and not (unit in _NOT_SUFFIXES or is_period or is_cut_short):
             return Heading(stem, unit)
     whole = unit_key(name)
     is_only_unit = whole in units and whole in ("mph", "kmh", "kph", "km/h", "m/s", "feet", "veh/h")

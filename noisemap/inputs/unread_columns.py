@@ -10,7 +10,7 @@ import pandas as pd
 
 from gis_io.problems import Problems
 from gis_io.tabular.cells import as_text, distinct_cells, is_blank
-from gis_io.tabular.column_names import folded, misspelt_name, plain
+from gis_io.tabular.column_names import DBF_NAME_LENGTH, folded, misspelt_name, plain
 from gis_io.tabular.fields import YES_NO, Fields
 from gis_io.tabular.numbers import readings
 from gis_io.tabular.schema import Schema, toml_key, toml_text
@@ -19,7 +19,6 @@ from noisemap.inputs import foreign_columns as foreign
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, columns_of
 
 _ROADS = ("roads", "roads.traffic")
-_DBF_NAME_LENGTH = 10
 #: What is taken where a layer has no such column, unless the project says otherwise.
 _USUAL = {"WIDTH": 6.0, "ALPHA": 0.1}
 _RECEIVER_HEIGHT_M = 4.0
@@ -37,7 +36,7 @@ def _is_reverse(forward: str, other: str) -> bool:
         differing = [frozenset(pair) for pair in zip(first, second, strict=True) if pair[0] != pair[1]]
         if len(differing) == 1 and differing[0] in foreign.OPPOSITES:
             return True
-    whole, is_cut = "".join(first), len(other) == _DBF_NAME_LENGTH
+    whole, is_cut = "".join(first), len(other) == DBF_NAME_LENGTH
     for position, word in enumerate(second):
         rest = "".join(second[:position] + second[position + 1 :])
         if word in foreign.REVERSE and (rest == whole or (is_cut and len(rest) > 3 and whole.startswith(rest))):

@@ -203,6 +203,14 @@ def test_an_unknown_unit_is_refused_until_the_project_states_one(name, heading, 
     assert (values, problems.errors) == ([10], [])
 
 
+def test_a_unit_survives_the_cutting_of_its_name_and_a_doubtful_one_is_asked_about():
+    assert read("SPEED", {"speed_limi": [10]}, "speed_limit_mph")[0] == pytest.approx([16.09344])
+    assert read("HEIGHT", {"bldg_ht_mi": [0.5]}, "bldg_ht_mi")[0] == [0.5]
+    only(read("WIDTH", {"w_in": [100]}, "w_in")[1].warnings, 'WIDTH = "in"')
+    values, problems = read("WIDTH", {"w_in": [100]}, "w_in", "in")
+    assert (values, problems.warnings) == (pytest.approx([2.54]), [])
+
+
 def test_a_stated_unit_serves_neither_a_cell_with_its_own_nor_the_default():
     values, _ = read("SPEED", {"SPEED": ["10", "10 km/h", None]}, units="M/S", defaults={"SPEED": 50})
     assert values == [36, 10, 50]

@@ -43,7 +43,7 @@ def likely_speed_unit(speeds: np.ndarray, columns: Iterable[str], *, has_mph_sig
         ends_in_five = speeds % 10 == 5
         if np.unique(speeds[ends_in_five]).size > 2 and ends_in_five.mean() >= 0.5:
             return "mph"
-        if has_mph_signs and np.unique(speeds).size > 1:
+        if has_mph_signs and not np.isin(speeds, (50, 80)).all():  # those two are also the commonest in km/h
             return "mph"
     return ""
 
@@ -174,8 +174,9 @@ class TrafficChecks:
 def _check_flows(fields: Fields, flows: np.ndarray, width: np.ndarray) -> None:
     total = flows.sum(axis=2)
     day, evening, night = total.T
-    message = "the hourly flow is greater by night than by day. Are the periods swapped?"
-    fields.report("warning", "night-above-day", (night > 1.2 * day) & (night > day + 20), message, values=night)
+    message = "the hourly flow by night is no less than by day. Are the periods swapped, or is it a daily flow?"
+    is_nocturnal = ((night > 1.2 * day) & (night > day + 20)) | ((night >= day) & (night > 3_000))
+    fields.report("warning", "night-above-day", is_nocturnal, message, values=night)
     message = "the hourly flow in the evening is over three times that by day. Is it the total for the evening?"
     is_odd = (evening > 3 * day) & (evening > day + 100) & (night <= 1.2 * day)
     fields.report("warning", "evening-above-day", is_odd, message, values=evening)
