@@ -130,7 +130,7 @@ def test_check_lists_every_problem_at_once_and_writes_them_for_a_gis(folder, cli
 
 
 def test_run_makes_the_same_checks_and_a_mended_project_clears_the_list(folder):
-    houses(HEIGHT=[9, -1]).to_file(folder / "buildings.shp")
+    houses(HEIGHT=[9, -7]).to_file(folder / "buildings.shp")
     found = noisemap.check(folder / "project.toml")
     assert (found.ok, found.receivers, found.problems["feature"].tolist()) == (False, None, ["1"])
     with pytest.raises(noisemap.InputError, match=r"input_problems\.gpkg") as refusal:
