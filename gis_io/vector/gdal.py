@@ -25,17 +25,20 @@ from gis_io.vector.shapes import without_false_holes
 from gis_io.vector.wkb import decode
 
 _SHAPEFILE, _GEOPACKAGE, _GEODATABASE = "ESRI Shapefile", "GPKG", "OpenFileGDB"
+#: An Arrow stream may end silently at a fault, so it serves only the formats whose features are counted another way.
+_STREAMED = (_GEOPACKAGE, "SQLite", "FlatGeobuf", "GeoJSON", "GeoJSONSeq", "ESRIJSON", "JSONFG", "GML")
 _LOSS = re.compile(
     r"(?=.*\b(features?|geometr\w+|shapes?|coordinates?|records?)\b)"
     r"(?=.*\b(skip\w*|ignor\w+|dropp\w+|corrupt\w*|unable to|cannot|failed|unhandled))(?!.*\b(field|column)\b)",
     re.IGNORECASE,
 )
-_GML_SETTINGS = {
+_SETTINGS = {
     "GML_DOWNLOAD_SCHEMA": "NO",
     "GML_DOWNLOAD_WFS_SCHEMA": "NO",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "GML_SKIP_CORRUPTED_FEATURES": "YES",  # they are counted instead
     "CPL_VSIL_CURL_ALLOWED_EXTENSIONS": ".none",  # for the schemas that GDAL's own registry names
+    "OGR_FLATGEOBUF_STREAM_BASE_IMPL": "YES",  # the quicker way garbles the geometries beside a null one
 }
 
 #: Given the ids of features for which GDAL has no geometry, it returns which of them have one in the file.
@@ -50,10 +53,10 @@ with suppress(ImportError):
 
 
 @contextmanager
-def _offline() -> Iterator[None]:
-    """Keep GDAL from fetching the schemas and links that a GML file names."""
-    before = {name: pyogrio.get_gdal_config_option(name) for name in _GML_SETTINGS}
-    pyogrio.set_gdal_config_options(_GML_SETTINGS)
+def _configured() -> Iterator[None]:
+    """Set GDAL up for a while, above all so that it fetches no schema or link that a GML file names."""
+    before = {name: pyogrio.get_gdal_config_option(name) for name in _SETTINGS}
+    pyogrio.set_gdal_config_options(_SETTINGS)
     try:
         yield
     finally:
@@ -62,7 +65,7 @@ def _offline() -> Iterator[None]:
 
 def layer_names(name: str) -> list[str]:
     """Return the names of the layers with geometry in a file."""
-    with _offline():
+    with _configured():
         return [layer for layer, kind in pyogrio.list_layers(name) if kind is not None]
 
 
@@ -78,7 +81,7 @@ class GdalLayer:
     ) -> None:
         self.reading, self._name, self._options = reading, name, options
         self._address = {"layer": layer, "encoding": encoding, **options}
-        with _offline():
+        with _configured():
             self._info = info = pyogrio.read_info(name, force_feature_count=True, **self._address)
         try:
             reading.set_crs(CRS.from_user_input(info["crs"]) if info["crs"] else None)
@@ -197,7 +200,7 @@ class GdalLayer:
                 table[name] = exact_column(values)
 
     def _batches(self) -> Iterator[RecordBatch]:
-        is_large = self._is_large and not self._address["encoding"]
+        is_large = self._is_large and self.driver in _STREAMED and not self._address["encoding"]
         if self._count_is_stale or (is_large and self._info["encoding"].upper() == "UTF-8"):
             for table, values in self._arrow():
                 yield RecordBatch(self._with_id(table), *self._decoded(values))
@@ -230,7 +233,7 @@ class GdalLayer:
         """
         store: RecordStore
         can_seek = self.driver in (_SHAPEFILE, _GEOPACKAGE, _GEODATABASE) and not self._count_is_stale
-        with _offline(), warnings.catch_warnings(record=True) as said:
+        with _configured(), warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             if can_seek and self._is_large:
                 ids, bounds = self._bounds()

@@ -18,11 +18,12 @@ from gis_io.vector.city_objects import USUAL_LAYERS, layer_of
 from gis_io.vector.citygml import read_citygml
 from gis_io.vector.cityjson import read_cityjson
 from gis_io.vector.data_frame import read_frame
-from gis_io.vector.formats import LayerAddress, format_of, is_idle_wal_database, list_layers
+from gis_io.vector.formats import LayerAddress, format_of, gdal_path, is_idle_wal_database, list_layers
 from gis_io.vector.gdal import GdalLayer
 from gis_io.vector.geojson import read_geojson
 from gis_io.vector.gml import read_gml
 from gis_io.vector.library_errors import guarded
+from gis_io.vector.mif import read_mif
 from gis_io.vector.parquet import read_parquet
 from gis_io.vector.point_table import CoordinateSettings, PointTable, open_point_table
 from gis_io.vector.records import LayerReading, RecordStore
@@ -70,10 +71,18 @@ def _chosen_layer(path: Path, layer: str | None, reading: LayerReading) -> Layer
     return layers[layer if layer in layers else matches[0]]
 
 
+def _shapefile_in(folder: Path, layer: str | None) -> Path | None:
+    return next((path for path in folder.iterdir() if path.stem == layer and path.suffix.lower() == ".shp"), None)
+
+
 def _read_file(path: Path, layer: str | None, reading: LayerReading) -> RecordStore:
     kind, name, layer, member = _chosen_layer(path, layer, reading)
     if kind == "shapefile":
         return read_shapefile(path, member, name, reading)
+    if kind == "other" and path.is_dir() and (shapefile := _shapefile_in(path, layer)):
+        return read_shapefile(shapefile, "", gdal_path(shapefile), reading)
+    if kind == "other" and path.suffix.lower() == ".mif":
+        return read_mif(path, name, reading)
     if kind == "other":
         options = {"IMMUTABLE": "YES"} if is_idle_wal_database(path) else {}
         return GdalLayer(name, layer, reading, reading.encoding, **options).read()

@@ -1,5 +1,6 @@
 """Keeping the errors and warnings of libraries from the user."""
 
+import re
 import sqlite3
 import warnings
 import zipfile
@@ -44,4 +45,7 @@ def guarded(source: str) -> Iterator[None]:
         LookupError,
     ) as error:
         reason = str(error).partition("; It might help")[0]
-        raise InputError(f"{source}: cannot be read as a vector layer: {reason}", code="unreadable-file") from None
+        reason = re.sub(r"^Error occurred in \S+ at line \d+[ :]*", "", reason).strip(". ") or "it has a fault"
+        advice = "If it is damaged or incomplete, copy or export it again."
+        message = f"{source}: cannot be read as a vector layer: {reason}. {advice}"
+        raise InputError(message, code="unreadable-file") from None

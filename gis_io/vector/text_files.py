@@ -59,7 +59,14 @@ class TextFile:
         declared = match[1].decode() if (match := _XML_ENCODING.match(head)) else "utf-8"
         if declared.lower().startswith(("utf-16", "utf-32")):  # untrue, since it could be read as ASCII
             declared = "utf-8"
-        self.path, self.encoding = path, codecs.lookup(marked or encoding or declared).name
+        try:
+            "a".encode(chosen := marked or encoding or declared)
+        except LookupError:
+            if not only_start:
+                message = f'{path}: it declares the unknown encoding {declared}. Set encoding, such as "cp1252".'
+                raise InputError(message, code="unknown-encoding") from None
+            chosen = LEGACY_ENCODING
+        self.path, self.encoding = path, codecs.lookup(chosen).name
         self.is_guessed = not (encoding or only_start) and self.encoding in ("utf-8", "ascii") and not _is_utf8(path)
         if self.is_guessed:
             self.encoding = LEGACY_ENCODING

@@ -10,8 +10,9 @@ from gis_io.vector.arcs import circular_string
 from gis_io.vector.shapes import face_within, gathered, line_through
 
 _POINT, _LINE, _POLYGON, _CIRCULAR_STRING, _COMPOUND_CURVE, _CURVE_POLYGON, _TRIANGLE = 1, 2, 3, 8, 9, 10, 17
+_COLLECTION = 7
 #: Multi-geometries, the collection, MultiCurve, MultiSurface, PolyhedralSurface and TIN.
-_COLLECTIONS = (4, 5, 6, 7, 11, 12, 15, 16)
+_COLLECTIONS = (4, 5, 6, _COLLECTION, 11, 12, 15, 16)
 _HAS_Z, _HAS_M, _HAS_SRID = 0x80000000, 0x40000000, 0x20000000  # in extended WKB; ISO adds thousands instead
 #: How the geometries begin that Shapely reads as they are.
 _PLAIN = {struct.pack("<BI", 1, kind + z) for kind in range(1, 7) for z in (0, 1000, _HAS_Z)}
@@ -68,7 +69,9 @@ class _Decoder:
         if kind == _CURVE_POLYGON:
             return face_within([self._curve(self._kind()) for _ in range(self._integer())])
         if kind in _COLLECTIONS:
-            return gathered([self.geometry() for _ in range(self._integer())])
+            is_plain_collection = kind == _COLLECTION and self._kept == 2  # in 3D it may be a multipatch
+            members = [self.geometry() for _ in range(self._integer())]
+            return shapely.GeometryCollection(members) if is_plain_collection else gathered(members)
         return line_through(self._curve(kind))
 
 

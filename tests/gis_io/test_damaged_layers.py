@@ -140,3 +140,28 @@ def test_the_columns_of_receivers_keep_their_values(suffix, tmp_path):
     assert table["key"].tolist() == [2**53 + 1, pd.NA]
     assert table["ok"].dtype == "boolean"
     assert (table["when"].iloc[0], table["when"].iloc[0].utcoffset()) == (when, datetime.timedelta(hours=2))
+
+
+def test_flatgeobuf_with_null_geometries(tmp_path):
+    frame = FRAME.set_geometry([*FRAME.geometry[:4], None, None], crs=4326)
+    layer = VectorLayer(written(tmp_path / "a.fgb", frame, SPATIAL_INDEX="NO"), "buildings")
+    assert [shape for _, shapes in layer.chunks() for shape in shapes] == list(frame.geometry)
+
+
+@pytest.mark.parametrize("part", ["a.mif", "a.mid", "a.map", "a.dbf"])
+def test_mapinfo_and_a_folder_of_shapefiles_that_are_cut_short(part, tmp_path):
+    path = written(tmp_path / {"a.map": "a.tab", "a.dbf": "a.shp"}.get(part, "a.mif"), FRAME.astype({"n": float}))
+    data = tmp_path if part == "a.dbf" else path
+    assert numbers(data)[0] == [0, 1, 2, 3, 4, 5]
+    content = (tmp_path / part).read_bytes()
+    (tmp_path / part).write_bytes(content[: content.rindex(b"Region") if part == "a.mif" else len(content) // 2])
+    with pytest.raises(InputError, match="damaged or incomplete"):
+        numbers(data)
+
+
+def test_an_unknown_encoding_in_gml_can_be_overruled(tmp_path):
+    path = written(tmp_path / "a.gml", FRAME.assign(n="Wände"))
+    path.write_bytes(path.read_text("utf-8").replace("utf-8", "Western", 1).encode("cp1252"))
+    with pytest.raises(InputError, match=r"unknown encoding Western\. Set encoding"):
+        numbers(path)
+    assert set(numbers(path, encoding="cp1252")[0]) == {"Wände"}
