@@ -73,6 +73,13 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def _is_geometry(column: pa.Field) -> bool:
+    extension = (
+        getattr(column.type, "extension_name", "") or (column.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+    )
+    return extension.endswith(".wkb")
+
+
 class GdalLayer:
     """One layer of a file that GDAL reads."""
 
@@ -123,16 +130,16 @@ class GdalLayer:
     def _arrow(self, **selection: Any) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
         """Yield attributes and well-known binary. Only this way of reading leaves curves as they are."""
         address = self._address | {"encoding": None, "return_fids": True, "batch_size": BATCH, "use_pyarrow": True}
-        with open_arrow(self._name, **address, **selection) as (about, batches):
+        with open_arrow(self._name, **address, **selection) as (_, batches):
+            shapes = list(map(_is_geometry, batches.schema)).index(True)
+            fields = range(1, shapes)  # the id comes first
             for batch in batches:
                 names = batch.schema.names
                 values = [c.storage if isinstance(c, pa.ExtensionArray) else c for c in batch.columns]
-                fields = range(1, 1 + len(about["fields"]))
                 table = pa.table([values[n] for n in fields], [names[n] for n in fields])
                 ids = values[0].to_numpy(zero_copy_only=False).copy()
                 frame = table.to_pandas(date_as_object=False).set_axis(ids) if fields else pd.DataFrame(index=ids)
-                shapes = values[len(fields) + 1] if len(values) > len(fields) + 1 else pa.nulls(len(ids), pa.binary())
-                yield frame, shapes.to_numpy(zero_copy_only=False)
+                yield frame, values[shapes].to_numpy(zero_copy_only=False)
 
     def _binary(self, ids: np.ndarray | None = None, bounds: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the ids and well-known binary of all features, or of those with the given ids and bounds."""
@@ -193,10 +200,11 @@ class GdalLayer:
         kinds = dict(zip(about["fields"], about.get("ogr_types", ()), strict=False))
         for name, values in zip(exact.column_names, exact.columns, strict=True):
             is_text = pa.types.is_string(values.type) or isinstance(values.type, pa.BaseExtensionType)
+            is_exact_already = pa.types.is_floating(values.type) or pa.types.is_timestamp(values.type)
             if kinds.get(name) == "OFTDateTime" and is_text:
                 times = [datetime.fromisoformat(text) if text else None for text in values.to_pylist()]
                 table[name] = pd.Series(times, table.index)
-            elif name in about["fields"] and not (is_text or pa.types.is_floating(values.type)):
+            elif name in about["fields"] and not (is_text or is_exact_already):
                 table[name] = exact_column(values)
 
     def _batches(self) -> Iterator[RecordBatch]:
