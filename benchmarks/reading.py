@@ -112,8 +112,9 @@ def write_nation(folder: Path, count: int) -> None:
         else:
             buildings.to_file(path)
         (folder / f"{suffix[1:]}.toml").write_text(
-            f'[roads]\npath = "road.gpkg"\n[buildings]\npath = "{path.name}"\ncolumns = {{ HEIGHT = "measuredHeight" }}\n'
-            f"[ground]\ndefault_g = 1\n[receivers]\ngrid_step = 100\narea = {[EAST, NORTH, EAST + 2000, NORTH + 2000]}\n"
+            f'[roads]\npath = "road.gpkg"\n[buildings]\npath = "{path.name}"\n'
+            'columns = { HEIGHT = "measuredHeight" }\n[ground]\ndefault_g = 1\n'
+            f"[receivers]\ngrid_step = 100\narea = {[EAST, NORTH, EAST + 2000, NORTH + 2000]}\n"
         )
 
 
