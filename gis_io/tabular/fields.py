@@ -29,6 +29,7 @@ class _ParsedCells(NamedTuple):
 
     values: np.ndarray  # in our unit, with NaN for an empty or faulty cell
     empty: np.ndarray
+    placeholders: np.ndarray  # as written, with NaN for other cells
 
 
 @dataclass
@@ -133,7 +134,8 @@ class Fields:
             # Where the project states a unit, the result is converted, so a cell must not have been converted before.
             is_converted = is_stated and not is_same_unit(schema.units[name], "", quantity.units)
             measure = ColumnQuantity({} if is_converted else quantity.units, *limits)
-            values[column] = term._parsed(name, self.table[column], "" if is_stated else unit, measure).values
+            values[column], _, placeholders = term._parsed(name, self.table[column], "" if is_stated else unit, measure)
+            term._report_placeholders(name, placeholders)
         return formula.evaluate(values, empty_adds_nothing=quantity.is_count)
 
     def _distinct(self, name: str) -> tuple[np.ndarray, list[Any]]:
@@ -223,25 +225,29 @@ class Fields:
         unknown = (values < least) | (values > most)
         if unknown.any():
             unknown &= is_placeholder(written)
-            message = "this cannot be a value, so it is taken to mean unknown, and the cell counts as empty."
-            self.report("repaired", "placeholder", unknown, message, name, written)
-        return _ParsedCells(np.where(unknown, np.nan, values), blank | unknown)
+        return _ParsedCells(np.where(unknown, np.nan, values), blank | unknown, np.where(unknown, written, np.nan))
+
+    def _report_placeholders(self, name: str, placeholders: np.ndarray) -> None:
+        message = "this cannot be a value, so it is taken to mean unknown, and the cell counts as empty."
+        self.report("repaired", "placeholder", ~np.isnan(placeholders), message, name, placeholders)
 
     def _numbers(self, name: str, quantity: ColumnQuantity, valid: tuple[float, float] | None = None) -> _ParsedCells:
         """Return the numbers of a column, with its default in empty cells. A default is in our unit."""
         cells = self.cells(name)
         if name in self.cell_units:
-            values, empty = np.empty(len(self)), np.empty(len(self), bool)
+            values, empty, placeholders = np.empty(len(self)), np.empty(len(self), bool), np.empty(len(self))
             for unit in set(self.cell_units[name]):
                 rows = np.flatnonzero(self.cell_units[name] == unit)
-                values[rows], empty[rows] = self.take(rows)._parsed(name, cells.iloc[rows], unit, quantity, valid)
+                parsed = self.take(rows)._parsed(name, cells.iloc[rows], unit, quantity, valid)
+                values[rows], empty[rows], placeholders[rows] = parsed
         else:
-            values, empty = self._parsed(name, cells, self.schema.unit(name, quantity.units), quantity, valid)
+            unit = self.schema.unit(name, quantity.units)
+            values, empty, placeholders = self._parsed(name, cells, unit, quantity, valid)
         if name in self.schema.defaults and empty.any():
             rows = np.flatnonzero(empty)
             defaults = pd.Series([self.schema.defaults[name]] * rows.size)
-            values[rows], empty[rows] = self.take(rows)._parsed(name, defaults, "", quantity, valid)
-        return _ParsedCells(values, empty)
+            values[rows], empty[rows], _ = self.take(rows)._parsed(name, defaults, "", quantity, valid)
+        return _ParsedCells(values, empty, placeholders)
 
     def number(
         self, name: str, low: float, high: float, *, units: Units | None = None, needed: bool | np.ndarray = False
@@ -251,13 +257,16 @@ class Fields:
             if np.any(needed):
                 self.schema.require(name)
             return np.full(len(self), np.nan)
-        values, empty = self._numbers(name, self.schema.quantity(name, units), (low, high))
+        values, empty, placeholders = self._numbers(name, self.schema.quantity(name, units), (low, high))
+        self._report_placeholders(name, np.where(needed & empty, np.nan, placeholders))
         valid = f"it must be from {low:g} to {high:g}."
         if np.any(needed & empty):
             fill = "Fill it in" + (
                 self.schema.or_set(f"defaults = {{ {name} = ... }}") if self.schema.is_layer else "."
             )
-            self.report("error", "empty-value", empty & needed, f"the value is empty; {valid} {fill}", name)
+            blank, unknown = (empty & needed & rows for rows in (np.isnan(placeholders), ~np.isnan(placeholders)))
+            self.report("error", "empty-value", blank, f"the value is empty; {valid} {fill}", name)
+            self.report("error", "empty-value", unknown, f"the value means unknown; {valid} {fill}", name, placeholders)
         outside = (values < low) | (values > high)
         if outside.any():
             message = f"the value is out of range; {valid}"
