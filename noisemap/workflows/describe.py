@@ -1,5 +1,6 @@
 """What a front end needs to know of a project before it runs: its working CRS, and guesses at its columns."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from pyproj import CRS
 
 from gis_io.crs import LOCAL
 from gis_io.problems import Problems
+from noisemap.config.base import Layer
 from noisemap.config.loading import ProjectLike, load_project, read_toml
 from noisemap.config.project import Project
 from noisemap.inputs import extent
 from noisemap.inputs.load import layers_of
 from noisemap.inputs.reader import OpenLayer
-from noisemap.workflows.init.guess_columns import match, meaning_of
+from noisemap.workflows.init.guess_columns import declared_unit, match, meaning_of
 from noisemap.workflows.init.guess_layers import ROLES
 
 _SAMPLED = 2000
@@ -40,19 +42,35 @@ def working_crs_of(project: Project, layers: dict[str, OpenLayer]) -> CRS:
     return crs
 
 
+def _uses(mapping: str, column: str) -> bool:
+    """Return whether a value of the setting `columns` is a column, or a formula with it."""
+    is_formula = re.search(r"[-+*/]", mapping)
+    return mapping == column or bool(is_formula and re.search(rf"(?<!\w){re.escape(column)}(?!\w)", mapping))
+
+
+def _unit(name: str, column: str, settings: Layer) -> str:
+    """Return what a guessed column would be read in, by the layer's settings or else by its heading."""
+    stated = {key.upper(): unit for key, unit in settings.units.items()}
+    unit = stated.get(name) or stated.get(column.upper())
+    if name == "HEIGHT" and settings.height_means == "elevation":
+        return f"{unit or declared_unit(name, column) or 'metres'} above the datum"
+    return unit or meaning_of(name, column)
+
+
 def _columns(opened: OpenLayer) -> dict[str, Any]:
     """Return our columns that a layer has or is told to use, guesses at others, and those with several candidates."""
     named = {ours.upper(): theirs for ours, theirs in opened.settings.columns.items()}
     table = next((table.head(_SAMPLED) for table, _ in opened.layer.chunks()), pd.DataFrame())
     known = ROLES[opened.table].known
-    own = {column.strip().upper(): column for column in table.columns if column not in named.values()}
+    used = {column for column in table.columns if any(_uses(theirs, column) for theirs in named.values())}
+    own = [column for column in table.columns if column not in used and column.strip().upper() not in named]
     # A column that is named for one of ours stands in the sample under our name, so that nothing is guessed for it.
-    found = match(table[[own[name] for name in own if name not in named]].assign(**dict.fromkeys(named)), known)
-    read = {name: named[name] if name in named else own[name] for name in found.exact}
+    found = match(table[own].assign(**dict.fromkeys(named)), known)
+    read = {name: named.get(name, column) for name, column in found.exact.items()}
     return {
         "read": {name: column for name, column in read.items() if column},
         "guessed": found.guessed,
-        "units": {name: meaning_of(name) for name in found.guessed},
+        "units": {name: _unit(name, column, opened.settings) for name, column in found.guessed.items()},
         "unclear": found.unclear,
     }
 

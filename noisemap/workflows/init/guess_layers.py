@@ -18,7 +18,8 @@ from noisemap.inputs.sources.roads import ROAD_COLUMNS
 from noisemap.inputs.sources.traffic import TRAFFIC_COLUMNS
 from noisemap.inputs.terrain_layer import TERRAIN_COLUMNS
 from noisemap.workflows.init.guess_columns import ColumnMatch, match
-from noisemap.workflows.init.inventory import FoundLayer, FoundRaster, words_of
+from noisemap.workflows.init.inventory import FoundLayer
+from noisemap.workflows.init.name_words import RECEIVER_WORDS, TERRAIN_WORDS, has_word, words_of
 
 
 class Role(NamedTuple):
@@ -31,7 +32,6 @@ class Role(NamedTuple):
     weight: int = 2  # of such a column; a name weighs 3
 
 
-_TERRAIN_WORDS = "dem dtm dgm mnt mdt ahn terrain elevation contour spot relief altitude hoehenlinien gelande courbe"
 _BANDS = [name for name in SOURCE_COLUMNS if name.startswith("HZ")]
 ROLES = {
     "roads": Role(
@@ -61,18 +61,18 @@ ROLES = {
         GROUND_COLUMNS,
         3,
     ),
-    "terrain": Role((LINES, POINTS), _TERRAIN_WORDS, TERRAIN_COLUMNS),
-    "receivers": Role(
-        (POINTS,), "receiver receptor recepteur immission microphone measurement monitor ontvanger", RECEIVER_COLUMNS
-    ),
+    "terrain": Role((LINES, POINTS), f"{TERRAIN_WORDS} topo tin", TERRAIN_COLUMNS),
+    "receivers": Role((POINTS,), RECEIVER_WORDS, RECEIVER_COLUMNS),
     "receivers.area": Role((POLYGONS,), "area aoi extent study boundary perimet emprise gebiet", []),
     "exposure.census": Role((POLYGONS,), "census population iris zensus", CENSUS_COLUMNS, ["POP"], 1),
     "exposure.districts": Role(
         (POLYGONS,), "district ward neighbo quartier commune municipalit bezirk stadtteil wijk", DISTRICT_COLUMNS
     ),
 }
-#: Rasters that are no bare ground.
-_NOT_TERRAIN = "dsm dom mns hillshade shade slope aspect ortho lden lnight lday levening landcover landuse population"
+#: What the faces of a layer look like, by the role that they suggest.
+_FACES = {"buildings": "its solids", "barriers": "its upright faces", "terrain": "its faces, which form a surface"}
+#: Objects in 3D that are neither buildings, barriers nor terrain, however much they look like them.
+_OTHER_OBJECTS = "bridge tunnel vegetation plant tree water road railway transportation furniture roof land"
 
 
 class Candidate(NamedTuple):
@@ -90,17 +90,11 @@ class Candidate(NamedTuple):
         return self.score >= 3
 
 
-def _has_word(name: str, words: str) -> bool:
-    """Return whether a name holds one of some words. A word of four letters or more may begin a longer one."""
-    return any(
-        part in (word, f"{word}s") or (len(word) > 3 and part.startswith(word))
-        for part in words_of(name)
-        for word in words.split()
-    )
-
-
 def _by_shape(role: str, found: FoundLayer, columns: ColumnMatch) -> tuple[float, str]:
     """Return what a layer's geometry alone says for a role."""
+    if found.role_of_faces:
+        is_likely = role == found.role_of_faces and not has_word(found.name or found.path.stem, _OTHER_OBJECTS)
+        return (2.5, _FACES[role]) if is_likely else (0, "")
     if role == "terrain":
         is_level = found.dimension == POINTS or all(
             np.ptp(shapely.get_coordinates(line, include_z=True)[:, 2]) == 0 for line in found.geometries[:50]
@@ -109,6 +103,8 @@ def _by_shape(role: str, found: FoundLayer, columns: ColumnMatch) -> tuple[float
             return 1.0, "its Z"
         if columns.has("ELEVATION") and columns.guessed.get("ELEVATION", "").upper() not in ("HEIGHT", "Z"):
             return 2.5, "its column of elevations"
+    if found.cad:  # a drawing has lines and points of many other things
+        return 0, ""
     if role in ("roads", "receivers"):
         return 0.5, "its geometry"
     if role == "buildings" and found.layer.count > 4 and not (found.layer.crs and found.layer.crs.is_geographic):
@@ -116,15 +112,20 @@ def _by_shape(role: str, found: FoundLayer, columns: ColumnMatch) -> tuple[float
     return 0, ""
 
 
+def _is_named_only_inside(found: FoundLayer) -> bool:
+    """Return whether a file's name says nothing of its role, so that the name of its only layer may."""
+    return bool(found.own_name) and not any(has_word(found.path.stem, role.words) for role in ROLES.values())
+
+
 def _candidate(name: str, found: FoundLayer) -> Candidate:
     role, evidence = ROLES[name], []
     columns = match(found.table, role.known)
-    title = found.name or found.path.stem
-    if _has_word(title, role.words):
+    title = found.name or (found.own_name if _is_named_only_inside(found) else found.path.stem)
+    if has_word(title, role.words):
         weight = 2.5 if name == "receivers.area" else 3.0  # "area" is in many other names
         is_plain = words_of(title) == [folded(title)]  # "barriers" rather than "barriers_planned"
         evidence.append((weight + 0.25 * is_plain, "its name"))
-    elif found.name is None and found.path.parent.name in found.label and _has_word(found.path.parent.name, role.words):
+    elif found.name is None and found.path.parent.name in found.label and has_word(found.path.parent.name, role.words):
         evidence.append((1.5, "its folder's name"))
     exact, guessed = (
         [name for name in names if name in role.typical_columns] for names in (columns.exact, columns.guessed)
@@ -138,18 +139,28 @@ def _candidate(name: str, found: FoundLayer) -> Candidate:
     return Candidate(name, found, columns, sum(weight for weight, _ in evidence), [reason for _, reason in evidence])
 
 
+def _possible_roles(found: FoundLayer) -> list[str]:
+    """Return the roles that a layer's geometry allows."""
+    if found.role_of_faces:
+        if found.is_city_model and has_word(found.name or "", _OTHER_OBJECTS):
+            return []
+        is_ground = match(found.table, GROUND_COLUMNS).has("G", "SIGMA")
+        return ["terrain"] * (found.role_of_faces == "terrain") + ["buildings", "barriers"] + ["ground"] * is_ground
+    if found.cad and found.table["Entity"].isin(["TEXT", "MTEXT"]).all():
+        return ["receivers"]
+    roles = [name for name, role in ROLES.items() if found.dimension in role.dimensions]
+    if found.is_city_model:  # its other classes have geometry, but nothing that a project can use
+        return [name for name in roles if has_word(found.name or "", ROLES[name].words) and name != "ground"]
+    if found.cad and found.dimension == LINES and shapely.is_closed(found.geometries).mean() > 0.5:
+        roles += [name for name, role in ROLES.items() if role.dimensions == (POLYGONS,)]  # outlines stand for areas
+    return roles
+
+
 def candidates_by_role(layers: list[FoundLayer]) -> dict[str, list[Candidate]]:
     """Return, for each role, the layers that fit it better than any other, the likeliest first."""
     candidates: dict[str, list[Candidate]] = {role: [] for role in ROLES}
     for found in layers:
-        options = [_candidate(name, found) for name, role in ROLES.items() if found.dimension in role.dimensions]
-        if (best := max(options, key=lambda candidate: candidate.score)).score:
+        options = [_candidate(name, found) for name in _possible_roles(found)]
+        if options and (best := max(options, key=lambda candidate: candidate.score)).score:
             candidates[best.role].append(best)
     return {role: sorted(rivals, key=lambda candidate: -candidate.score) for role, rivals in candidates.items()}
-
-
-def terrain_rasters(rasters: list[FoundRaster]) -> tuple[list[FoundRaster], bool]:
-    """Return the rasters that are likeliest to be the terrain, and whether their names say so."""
-    possible = [raster for raster in rasters if not _has_word(raster.label, _NOT_TERRAIN)]
-    named = [raster for raster in possible if _has_word(raster.label, _TERRAIN_WORDS)]
-    return named or possible, bool(named)

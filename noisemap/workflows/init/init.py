@@ -8,14 +8,15 @@ from gis_io.tabular.text import require_file
 from noisemap.config.terrain import Terrain
 from noisemap.inputs.sources.roads import ROAD_COLUMNS
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, TRAFFIC_COLUMNS
-from noisemap.workflows.init.guess_columns import ColumnMatch, id_pair, match, meaning_of
-from noisemap.workflows.init.guess_layers import Candidate, candidates_by_role, terrain_rasters
-from noisemap.workflows.init.guess_z import z_meaning
-from noisemap.workflows.init.inventory import Found, FoundLayer, FoundTable, Inventory
+from noisemap.workflows.init.find_terrain import likeliest_terrains
+from noisemap.workflows.init.guess_columns import ColumnMatch, id_pair, match
+from noisemap.workflows.init.guess_layers import Candidate, candidates_by_role
+from noisemap.workflows.init.inventory import Found, FoundTable, Inventory
+from noisemap.workflows.init.layer_keys import LayerKeys
 from noisemap.workflows.init.project_writer import NewProject, ProjectWriter, project_path
 
-#: The roles whose Z can be used, with a height that most of their features stay under.
-_USUAL_HEIGHT_M = {"roads": 3.0, "sources": 40.0, "buildings": 40.0, "barriers": 15.0, "receivers": 40.0}
+#: A list of points has to be read whole to find the ground, so one of more bytes is not compared with the layers.
+_LARGEST_COMPARED_LIST = 200_000_000
 
 
 def init_project(folder: str | Path = ".", out: str | Path | None = None) -> NewProject:
@@ -50,8 +51,11 @@ class _ProjectBuilder:
     def __init__(self, writer: ProjectWriter, inventory: Inventory) -> None:
         self._writer, self._inventory = writer, inventory
         self._candidates = candidates_by_role(inventory.layers)
-        self._rasters, self._raster_is_named = terrain_rasters(inventory.rasters)
+        self._terrains = likeliest_terrains(inventory.terrains)
+        if (layer := self._winner("terrain")) and layer.is_sure:  # it is a better guess than points with no such name
+            self._terrains = [found for found in self._terrains if found.is_named or "raster" in found.form]
         self._mentioned: set[Found] = set()
+        self._keys = LayerKeys(writer, inventory.likely_crs, self._terrain())
 
     def write(self) -> NewProject:
         writer = self._writer
@@ -70,6 +74,7 @@ class _ProjectBuilder:
         self._add_terrain()
         self._add_receivers()
         writer.calculation()
+        self._add_weather()
         self._add_exposure()
         self._note_unused()
         return writer.write()
@@ -79,14 +84,22 @@ class _ProjectBuilder:
         rivals = self._candidates[role]
         return rivals[0] if rivals and not (len(rivals) > 1 and rivals[1].score == rivals[0].score) else None
 
-    @property
     def _terrain(self) -> Terrain | None:
-        if len(self._rasters) == 1:
-            return Terrain(path=self._rasters[0].path)
-        candidate = None if self._rasters else self._winner("terrain")
-        return candidate and Terrain(
-            path=candidate.found.path, layer=candidate.found.name, columns=candidate.columns.guessed
-        )
+        """Return the terrain to compare heights with. If it has no CRS, it is taken to be in that of the layers."""
+        crs = likely.to_wkt() if (likely := self._inventory.likely_crs) else None
+        if len(self._terrains) == 1:
+            found = self._terrains[0]
+            if found.form == "list of points" and found.size > _LARGEST_COMPARED_LIST:
+                return None
+            return Terrain(path=found.path, crs=None if found.has_crs else crs)
+        candidate = None if self._terrains else self._winner("terrain")
+        if candidate is None or not candidate.found.is_whole:
+            return None
+        layer = candidate.found
+        settings = {"path": layer.path, "layer": layer.name, "columns": candidate.columns.guessed}
+        if layer.cad and layer.cad.unit:
+            settings["drawing_unit"] = layer.cad.unit
+        return Terrain.model_validate(settings | {"crs": None if layer.layer.crs else crs})
 
     def _add_crs(self) -> None:
         if not any(found.layer.crs for found in self._inventory.layers):
@@ -119,43 +132,13 @@ class _ProjectBuilder:
     def _add_layer(self, candidate: Candidate) -> None:
         writer, found, reasons = self._writer, candidate.found, " and ".join(candidate.reasons)
         self._mentioned.add(found)
-        writer.found(candidate.role, f"{found.label}, {found.layer.count:,} features")
+        writer.found(candidate.role, f"{found.label}, {'over ' * (not found.is_whole)}{found.layer.count:,} features")
         if not candidate.is_sure:
             writer.note(f"{found.label} is taken for this only by {reasons}.")
         writer.key("path", found.path, f"recognised by {reasons}")
         if found.name:
             writer.key("layer", found.name)
-        if found.layer.crs is None:
-            self._ask_for_crs(found.label)
-        self._add_columns(candidate.columns)
-        if candidate.role in _USUAL_HEIGHT_M:
-            self._add_z(found, _USUAL_HEIGHT_M[candidate.role])
-
-    def _ask_for_crs(self, label: str) -> None:
-        known = next((found.layer.crs.to_epsg() for found in self._inventory.layers if found.layer.crs), None)
-        self._writer.note(f"{label} has no CRS. Declare it." + f" Other layers are in EPSG:{known}." * bool(known))
-        self._writer.key("crs", f"EPSG:{known or '...'}", off=True)
-
-    def _add_columns(self, columns: ColumnMatch) -> None:
-        if columns.exact:
-            self._writer.comment(f"Read by name: {', '.join(columns.exact)}")
-        by_meaning: dict[str, list[str]] = {}
-        for name, theirs in columns.guessed.items():
-            by_meaning.setdefault(meaning_of(name), []).append(f"{theirs} as {name}")
-        for meaning, pairs in by_meaning.items():
-            self._writer.note(f"Reading {', '.join(pairs)}" + f", in {meaning}" * bool(meaning) + ".")
-        for name, options in columns.unclear.items():
-            self._writer.note(f"{name} may be {' or '.join(options)}. Name the right one under columns.")
-        if columns.guessed:
-            self._writer.key("columns", columns.guessed)
-
-    def _add_z(self, found: FoundLayer, usual_m: float) -> None:
-        meaning, evidence = z_meaning(found, self._terrain, usual_m)
-        if evidence:
-            verdict = f"It is read as {meaning}." if meaning else "Say what it means; until then it is ignored."
-            self._writer.note(f"{evidence} {verdict}")
-            remark = '"height" above the ground, "elevation" above the datum, or "ignore"'
-            self._writer.key("z", meaning or "height", remark, off=meaning is None)
+        self._keys.add_layer(candidate)
 
     def _require(self, candidate: Candidate, names: list[str], example: Mapping[str, float]) -> None:
         """Ask for a column if a layer has none of some that it needs."""
@@ -165,7 +148,7 @@ class _ProjectBuilder:
                 f"{', or give one value for all' * bool(example)}. "
                 f"The layer has: {', '.join(candidate.found.layer.columns) or 'no columns'}."
             )
-            if not candidate.columns.guessed:
+            if not (candidate.columns.guessed or candidate.columns.two_way):
                 self._writer.key("columns", {names[0]: "..."}, off=True)
             if example:
                 self._writer.key("defaults", example, off=True)
@@ -179,7 +162,7 @@ class _ProjectBuilder:
             return
         tables = [(table, match(table.cells, ROAD_COLUMNS)) for table in self._inventory.tables]
         tables = [(table, columns) for table, columns in tables if columns.has(*TRAFFIC_COLUMNS)]
-        supplied = {name for _, columns in tables for name in (*columns.exact, *columns.guessed)}
+        supplied = {name for _, columns in tables for name in (*columns.read, *columns.two_way)}
         if not candidate.columns.has(*FLOW_COLUMNS) and not supplied & set(FLOW_COLUMNS):
             example = {"AADT": 1000, "HEAVY_PCT": 5} | ({} if candidate.columns.has(*SPEED_COLUMNS) else {"SPEED": 50})
             self._require(candidate, ["LV_D", "TV_D", "AADT"], example)
@@ -204,10 +187,11 @@ class _ProjectBuilder:
             self._writer.key("path", table.path, f"sheet {table.sheet}" if table.sheet else "", off=True)
 
     def _add_traffic(self, roads: Candidate, table: FoundTable, columns: ColumnMatch) -> None:
-        writer, taken = self._writer, [*columns.exact, *map(str.upper, columns.guessed.values())]
+        writer, flows = self._writer, [column for flow in columns.two_way.values() for column in flow]
+        taken = [column.strip().upper() for column in (*columns.read.values(), *flows)]
         self._mentioned.add(table)
         writer.table("roads.traffic")
-        writer.found("roads.traffic", f"{table.label}, {len(table.cells):,} rows")
+        writer.found("roads.traffic", f"{table.label}, {'over ' * (not table.is_whole)}{len(table.cells):,} rows")
         if roads.columns.has(*FLOW_COLUMNS):
             writer.note(f"The values in {table.label} replace those of the road layer.")
         writer.key("path", table.path)
@@ -220,7 +204,7 @@ class _ProjectBuilder:
             writer.note(f"The table is joined by its {pair[1]} to {pair[0]} of the roads, whose values agree.")
         for key, name in zip(("id", "table_id"), pair or ("...", "..."), strict=True):
             writer.key(key, name, off=pair is None)
-        self._add_columns(columns)
+        self._keys.add_traffic(table.cells, table.decimal, columns, roads.found)
 
     def _add_ground(self) -> None:
         if candidate := self._add_role("ground", always=True):
@@ -231,7 +215,7 @@ class _ProjectBuilder:
 
     def _add_terrain(self) -> None:
         writer = self._writer
-        if not self._rasters:
+        if not self._terrains:
             if candidate := self._add_role("terrain"):
                 if not candidate.found.z.any() and not candidate.columns.has("ELEVATION"):
                     writer.note("The layer has no Z. Name its column of elevations.")
@@ -241,17 +225,42 @@ class _ProjectBuilder:
                 writer.key("path", "dem.tif", "none was found, so the ground is flat", off=True)
             return
         writer.table("terrain")
-        if len(self._rasters) > 1:
-            self._offer([(raster, None) for raster in self._rasters])
+        if len(self._terrains) > 1:
+            self._offer([(found, None) for found in self._terrains])
             return
-        raster = self._rasters[0]
-        self._mentioned.add(raster)
-        writer.found("terrain", raster.label)
-        if not self._raster_is_named:
-            writer.note(f"{raster.label} is taken for the bare ground, being the only raster that could be.")
-        writer.key("path", raster.path)
-        if not raster.has_crs:
-            self._ask_for_crs(raster.label)
+        found = self._terrains[0]
+        self._mentioned.add(found)
+        writer.found("terrain", found.label)
+        if not found.is_named:
+            reason = "being the only raster that could be" if "raster" in found.form else f"being a {found.form}"
+            writer.note(f"{found.label} is taken for the bare ground, {reason}.")
+        if found.advice:
+            writer.note(found.advice)
+        writer.key("path", found.path)
+        if not found.has_crs:
+            self._keys.ask_for_crs(found.label)
+        if found.form == "point cloud":
+            writer.key("classes", [2], "the classes of the points that are the ground", off=True)
+
+    def _add_weather(self) -> None:
+        """Name the weather's file. Profiles map chosen hours rather than a year, so they are only offered."""
+        writer, files = self._writer, self._inventory.weather
+        if not files:
+            return
+        self._mentioned.update(files)
+        yearly = [found for found in files if found.key != "profiles"]
+        chosen = yearly[0] if len(yearly) == 1 else None
+        if chosen:
+            writer.found(f"weather.{chosen.key}", chosen.label)
+            writer.note(f"The weather is taken from {chosen.label}. It should cover a year or more near the site.")
+        elif yearly:
+            writer.note(f"Choose between {' and '.join(found.label for found in yearly)}. Until then none is used.")
+        for found in files:
+            if found.key == "profiles":
+                writer.note(f"Not used: {found.label}, which has profiles for mapping chosen hours.")
+            writer.key(found.key, found.path, off=found is not chosen)
+        writer.note("Give the site's time zone, which says when day, evening and night begin.")
+        writer.key("time_zone", "...", 'such as "Europe/Paris"', off=True)
 
     def _add_receivers(self) -> None:
         writer = self._writer
@@ -267,7 +276,11 @@ class _ProjectBuilder:
         writer.note(
             f"The map is limited to {found.label}, which is taken for the study area by {candidate.reasons[0]}."
         )
-        writer.key("area", {"path": found.path, "layer": found.name} if found.name else found.path)
+        area: dict[str, Path | str] = {"path": found.path, "layer": found.name} if found.name else {}
+        if found.cad:
+            writer.note(f'{found.label} has no CRS. Add it to area, as crs = "EPSG:...".')
+            area |= {"drawing_unit": found.cad.unit} if found.cad.unit else {}
+        writer.key("area", area or found.path)
 
     def _add_exposure(self) -> None:
         buildings = self._winner("buildings")
@@ -286,7 +299,7 @@ class _ProjectBuilder:
 
     def _note_unused(self) -> None:
         inventory = self._inventory
-        everything: list[Found] = [*inventory.layers, *inventory.rasters, *inventory.tables]
+        everything: list[Found] = [*inventory.layers, *inventory.terrains, *inventory.tables]
         unused = [found.label for found in everything if found not in self._mentioned]
         if unused or inventory.unreadable:
             self._writer.paragraph()
