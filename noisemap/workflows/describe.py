@@ -65,7 +65,7 @@ def _columns(opened: OpenLayer) -> dict[str, Any]:
     used = {column for column in table.columns if any(_uses(theirs, column) for theirs in named.values())}
     own = [column for column in table.columns if column not in used and column.strip().upper() not in named]
     # A column that is named for one of ours stands in the sample under our name, so that nothing is guessed for it.
-    found = match(table[own].assign(**dict.fromkeys(named)), known)
+    found = match(table[own].assign(**dict.fromkeys(named)), known, model_speeds=False)
     read = {name: named.get(name, column) for name, column in found.exact.items()}
     return {
         "read": {name: column for name, column in read.items() if column},

@@ -109,8 +109,11 @@ def _is_synonym(column: str, name: str) -> bool:
     return plain(column) in others or (plain(stem_of(column)) in others and bool(declared_unit(name, column)))
 
 
-def match(table: pd.DataFrame, known: Sequence[str]) -> ColumnMatch:
-    """Return which of the `known` columns a table has, or seems to have."""
+def match(table: pd.DataFrame, known: Sequence[str], *, model_speeds: bool = True) -> ColumnMatch:
+    """Return which of the `known` columns a table has, or seems to have.
+
+    `model_speeds` also allows the names that traffic models give a speed, whose unit the caller must then guess.
+    """
     exact = _under_our_names(list(table.columns), known)
     spare = [column for column in table.columns if column not in exact.values()]
     absent = [name for name in known if name not in exact]
@@ -128,7 +131,7 @@ def match(table: pd.DataFrame, known: Sequence[str]) -> ColumnMatch:
             options.setdefault(fitting[0], []).append(column)
     if "PVMT" in absent and "PVMT" not in options:  # its codes tell it under any name
         options["PVMT"] = [column for column in table.columns if _fits("PVMT", table[column])]
-    if "SPEED" in absent and not (exact.keys() | options.keys()) & set(SPEED_COLUMNS):  # as traffic models name it
+    if model_speeds and "SPEED" in absent and not (exact.keys() | options.keys()) & set(SPEED_COLUMNS):
         options["SPEED"] = [col for col in spare if plain(col) in LOOKALIKES["SPEED"] and _fits("SPEED", table[col])]
     options = {name: options[name] for name in known if options.get(name)}
     guessed = {name: columns[0] for name, columns in options.items() if len(columns) == 1}

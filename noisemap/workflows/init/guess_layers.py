@@ -90,10 +90,16 @@ class Candidate(NamedTuple):
         return self.score >= 3
 
 
+def _is_other_object(found: FoundLayer) -> bool:
+    """Return whether a layer's name rules its faces out. CityGML's NoiseCityFurnitureSegment is a barrier."""
+    name = found.name or found.path.stem
+    return has_word(name, _OTHER_OBJECTS) and not has_word(name, "noise")
+
+
 def _by_shape(role: str, found: FoundLayer, columns: ColumnMatch) -> tuple[float, str]:
     """Return what a layer's geometry alone says for a role."""
     if found.role_of_faces:
-        is_likely = role == found.role_of_faces and not has_word(found.name or found.path.stem, _OTHER_OBJECTS)
+        is_likely = role == found.role_of_faces and not _is_other_object(found)
         return (2.5, _FACES[role]) if is_likely else (0, "")
     if role == "terrain":
         is_level = found.dimension == POINTS or all(
@@ -142,7 +148,7 @@ def _candidate(name: str, found: FoundLayer) -> Candidate:
 def _possible_roles(found: FoundLayer) -> list[str]:
     """Return the roles that a layer's geometry allows."""
     if found.role_of_faces:
-        if found.is_city_model and has_word(found.name or "", _OTHER_OBJECTS):
+        if found.is_city_model and _is_other_object(found):
             return []
         is_ground = match(found.table, GROUND_COLUMNS).has("G", "SIGMA")
         return ["terrain"] * (found.role_of_faces == "terrain") + ["buildings", "barriers"] + ["ground"] * is_ground

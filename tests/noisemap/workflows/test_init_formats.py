@@ -119,7 +119,7 @@ def test_without_a_terrain_solids_keep_their_own_height_and_a_barrier_is_offered
 
 def write_cityjson(path):
     kinds = {"Building": block(0, 100, 109), "TINRelief": triangles(), "Bridge": block(40, 100, 120)}
-    kinds["OtherConstruction"] = walls([(-50, 10), (50, 10)], 100, 104)
+    kinds["+NoiseCityFurnitureSegment"] = walls([(-50, 10), (50, 10)], 100, 104)
     vertices, objects = [], {}
     for kind, faces in kinds.items():
         rings = []
@@ -427,6 +427,9 @@ def test_describe_goes_by_the_layers_settings_and_names_declared_units(tmp_path)
         '[buildings]\npath = "buildings.gpkg"\nwhere = "nb_hab = \'3\'"\n'
     )
     layers = describe_project(tmp_path / "project.toml", None)["layers"]
+    lines(STREET, freespeed=13.89).to_file(tmp_path / "links.gpkg")
+    (tmp_path / "model.toml").write_text('roads = "links.gpkg"')
+    assert describe_project(tmp_path / "model.toml", None)["layers"]["roads"]["guessed"] == {}  # it is in m/s
     assert layers["roads"] == {
         "read": {"LV_D": "AB + dtv", "SPEED": "SPEED (mph)"},
         "guessed": {"WIDTH": "largeur"},
