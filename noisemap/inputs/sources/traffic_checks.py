@@ -27,6 +27,14 @@ _LANE_M, _MOST_PER_LANE = 2.75, 2_600
 _NINES = (9_999, 99_999)
 
 
+def is_in_mph_country(crs: CRS) -> bool:
+    """Return whether a CRS is made for a country whose speed limits are in mph."""
+    area = crs.area_of_use or (
+        CRS.from_epsg(code).area_of_use if crs.is_projected and (code := crs.to_epsg()) else None
+    )
+    return bool(area and area.name.startswith(_MPH_COUNTRIES))
+
+
 def likely_speed_unit(speeds: np.ndarray, columns: Iterable[str], *, has_mph_signs: bool = False) -> str:
     """Return "m/s" or "mph" if some speeds, or the names of the columns beside them, suggest it, and else ""."""
     speeds = speeds[speeds > 0]
@@ -71,10 +79,7 @@ class TrafficChecks:
 
     def __init__(self, hourly_share: np.ndarray, crs: CRS, table: Schema | None) -> None:
         self._hourly_share, self._table = hourly_share, table
-        area = crs.area_of_use or (
-            CRS.from_epsg(code).area_of_use if crs.is_projected and (code := crs.to_epsg()) else None
-        )
-        self._has_mph_signs = bool(area and area.name.startswith(_MPH_COUNTRIES))
+        self._has_mph_signs = is_in_mph_country(crs)
 
     def check(self, fields: Fields, geometries: np.ndarray) -> None:
         """Warn of what is unlikely. Faulty cells are reported where the roads are read."""

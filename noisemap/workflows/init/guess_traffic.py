@@ -15,12 +15,11 @@ from gis_io.tabular.schema import Schema
 from noisemap.inputs.foreign_columns import LOOKALIKES
 from noisemap.inputs.quantities import quantities_of
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, TRAFFIC_COLUMNS
-from noisemap.inputs.sources.traffic_checks import likely_speed_unit
+from noisemap.inputs.sources.traffic_checks import is_in_mph_country, likely_speed_unit
 from noisemap.inputs.synonyms import SYNONYMS
 from noisemap.inputs.unread_columns import reverse_column
 from noisemap.workflows.init.name_words import words_of
 
-_MPH_COUNTRIES = ("United Kingdom", "United States")
 #: A limit of 80 is common in km/h and rare in mph, so the country alone does not settle it.
 _FASTEST_SIGN_MPH = 75
 #: Names of a flow that do not say over what time it is counted.
@@ -68,12 +67,6 @@ def has_line_each_way(lines: np.ndarray) -> bool:
     return bool(np.mean([line in drawn for line in shapely.to_wkb(shapely.reverse(lines))]) > 0.25)
 
 
-def _has_mph_signs(crs: CRS | None) -> bool:
-    code = crs.to_epsg() if crs and crs.is_projected else None
-    area = CRS.from_epsg(code).area_of_use if code else None
-    return bool(area and area.name.startswith(_MPH_COUNTRIES))
-
-
 def likely_units(
     table: pd.DataFrame, decimal: str | None, read: dict[str, str], crs: CRS | None
 ) -> tuple[dict[str, str], list[str]]:
@@ -88,7 +81,7 @@ def likely_units(
     evidence, shares = [], values.pop("HEAVY_PCT", np.zeros(1))
     if values:
         speeds = np.concatenate(list(values.values()))
-        has_signs = _has_mph_signs(crs) and speeds.max() <= _FASTEST_SIGN_MPH
+        has_signs = crs is not None and is_in_mph_country(crs) and speeds.max() <= _FASTEST_SIGN_MPH
         if unit := likely_speed_unit(speeds, table.columns, has_mph_signs=has_signs):
             units |= dict.fromkeys(values, unit)
             evidence.append(f"The speeds, of up to {speeds.max():g}, look like {unit} and are read so.")
