@@ -22,6 +22,7 @@ from noisemap.inputs.elevation import ElevationModel
 from noisemap.inputs.schema import layer_schema
 from noisemap.inputs.unknown_z import unknown_vertices, without_unknown_z
 from noisemap.inputs.unread_columns import warn_of_unread_columns
+from noisemap.inputs.z_spikes import warn_of_z_spikes
 
 if TYPE_CHECKING:
     from noisemap.inputs.population import Census
@@ -178,6 +179,8 @@ class Reader:
             if opened.settings.z != "ignore":
                 drawn = self._without_unknown_z(in_file, drawn, fields, opened.settings.z == "elevation")
             geometries = repair(drawn, fields, rules)
+            if opened.settings.z != "ignore" and self.terrain.is_known:
+                warn_of_z_spikes(fields, geometries, self.terrain, is_elevation=opened.settings.z == "elevation")
             changed = np.array([new is not old and new is not None for new, old in zip(geometries, drawn, strict=True)])
             fields.places[changed] = places_on(geometries[changed])
             usable = np.flatnonzero(keep_skipped | ~shapely.is_missing(geometries))

@@ -21,8 +21,10 @@ def unknown_vertices(in_file: np.ndarray, geometries: np.ndarray, terrain: Eleva
 
     With a `terrain`, Z is an elevation, and a 0 among other values is unknown too if the ground is well above it.
     """
-    xyz = shapely.get_coordinates(geometries, include_z=True)
+    xyz, owners = shapely.get_coordinates(geometries, include_z=True, return_index=True)
     unknown = is_marker(shapely.get_coordinates(in_file, include_z=True)[:, 2])
+    absent = np.isnan(xyz[:, 2])
+    unknown |= absent & np.isin(owners, owners[~absent])  # NaN is a marker too, in a feature that has some Z
     zero = (xyz[:, 2] == 0) & (np.abs(xyz[:, :2]) < 1e9).all(axis=1)
     if terrain and terrain.model and zero.any() and np.nan_to_num(xyz[~unknown, 2]).any():
         unknown[zero] = terrain.elevation(as_complex(xyz[zero])) > _HIGH_GROUND_M

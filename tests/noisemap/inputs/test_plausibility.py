@@ -6,7 +6,7 @@ import shapely
 from shapely import LineString, Point, box
 
 from tests.helpers.inputs import EVERYWHERE, ORIGIN, assert_silent, findings, only, study_of
-from tests.helpers.scenes import TRAFFIC, layer, lines, write_dem
+from tests.helpers.scenes import CRS, EAST, NORTH, TRAFFIC, layer, lines, write_dem
 from tests.helpers.village import machine
 
 STREET = [box(15 * n, 20, 15 * n + 10, 30) for n in range(12)]
@@ -39,6 +39,34 @@ def test_an_unknown_z_within_a_line_is_interpolated(slope, marker):
     deck = layer(LineString([(-100, 0, 18), (-50, 0, marker), (100, 0, 22)]), **TRAFFIC)
     found = study_of(roads={"path": deck, "z": "elevation"}, terrain=slope).segments.window(EVERYWHERE)["segment"]
     assert found["z_a"] == pytest.approx(20 + (found["a"] - ORIGIN).real / 50)
+
+
+def test_a_nan_within_a_line_is_interpolated(slope):
+    line = LineString([(EAST - 100, NORTH, 18), (EAST - 50, NORTH, np.nan), (EAST + 100, NORTH, 22)])
+    deck = layer(LineString([(0, 0), (1, 0)]), **TRAFFIC).set_geometry([line], crs=CRS)
+    found = study_of(roads={"path": deck, "z": "elevation"}, terrain=slope).segments.window(EVERYWHERE)["segment"]
+    assert found["z_a"] == pytest.approx(20 + (found["a"] - ORIGIN).real / 50)
+
+
+@pytest.mark.parametrize(("key", "jump"), [("roads", 30), ("barriers", 20), ("barriers", -20)])
+def test_a_spike_in_the_z_of_a_line_is_pointed_out(slope, key, jump):
+    def line(y, jump):
+        return [(x, y, 15 + x / 100 + jump * (x == 0)) for x in (-100, -20, 0, 20, 100)]
+
+    shapes = lines(line(-20, 0), line(-10, jump), **(TRAFFIC if key == "roads" else {}))
+    problems = findings(**{key: {"path": shapes, "z": "elevation"}}, terrain=slope)
+    only(problems.warnings, "Z jumps", "Feature 1")
+
+
+@pytest.mark.parametrize(
+    ("meaning", "z"), [("elevation", (50, 50, 50)), ("elevation", (50, 30, 50)), ("height", (0, 20, 0))]
+)
+def test_a_road_across_or_through_a_gorge_has_no_spike(tmp_path, meaning, z):
+    gorge = write_dem(tmp_path / "gorge.tif", lambda x, y: 30 + np.minimum(abs(x) / 2.5, 20))
+    road = lines([(x, 0, each) for x, each in zip((-50, 0, 50), z, strict=True)], **TRAFFIC)
+    problems = findings(roads={"path": road, "z": meaning}, terrain=gorge)
+    assert problems.errors == []
+    assert not any("Z jumps" in warning for warning in problems.warnings)
 
 
 def test_a_column_can_be_declared_the_elevation_of_the_top(slope):
