@@ -165,6 +165,8 @@ class VectorLayer:
             raise condition.selects_nothing(next(self._records.tables(condition.columns)), self._kept.size)
         if not self._kept.all():
             self.left_out["not selected by where"] += int((~self._kept).sum())
+        if "Layer" in condition.columns:  # the user has chosen among the CAD layers of a drawing
+            self.warnings = [(code, message) for code, message in self.warnings if code != "several-cad-layers"]
 
     def _leave_out_unreadable(self, key: str, is_allowed: bool, dropped: int) -> None:
         ids = self._records.ids[self._kept & self._records.unreadable]

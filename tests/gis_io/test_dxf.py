@@ -90,6 +90,11 @@ def test_an_entity_that_cannot_be_read_is_an_error_unless_it_may_be_skipped(site
     assert [code for code, _ in opened.warnings] == ["several-cad-layers", "unreadable-geometry"]
 
 
+def test_choosing_cad_layers_by_a_condition_needs_no_warning(site):
+    opened = read(site, where="layer IN ('WÄNDE', 'FACES')")[0]
+    assert (opened.count, opened.warnings) == (3, [])
+
+
 def bare(path, code, unit_m, east=0, north=0):
     """Write a wall of 400 m at 100 m, with no more than the simplest exporters do."""
     header = f"0\nSECTION\n2\nHEADER\n9\n$INSUNITS\n70\n{code}\n0\nENDSEC\n" if code else ""
