@@ -29,7 +29,7 @@ def test_each_faulty_column_mapping_is_a_problem_of_its_own():
 
 
 def test_check_gives_the_code_of_each_message_and_each_feature(tmp_path):
-    found = noisemap.check(project_of(hamlet() | {"buildings": houses(POP=[-1, 3], HEIGHT=[9, 400])}), tmp_path)
+    found = noisemap.check(project_of(hamlet() | {"buildings": houses(POP=[-7, 3], HEIGHT=[9, 400])}), tmp_path)
     assert [problem["message"] for problem in found.details] == found.warnings + found.errors
     assert {"feature": "0", "field": "POP", "code": "out-of-range"} in (
         found.problems[["feature", "field", "code"]].to_dict("records")
