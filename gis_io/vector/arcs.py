@@ -7,10 +7,10 @@ from pyproj import CRS
 
 #: How far a chord may lie from its curve. It is half of the 5 cm that the manual promises, to leave room for map scale.
 TOLERANCE_M = 0.025
+MOST_CHORDS = 100_000  # enough for a circle round the Earth
 
 _NEGLIGIBLE = 0.04  # of the tolerance, which makes 1 mm
 _USUAL_STEP, _WIDEST_STEP = math.radians(4), math.radians(30)
-_MOST_CHORDS = 100_000  # enough for a circle round the Earth
 _EARTH_RADIUS_M = 6_378_137
 
 
@@ -30,7 +30,7 @@ def chord_count(radius: float, sweep: float, tolerance: float) -> int:
     if not (0 < radius < math.inf and math.isfinite(sweep)):
         return 1
     chosen = min(step(tolerance), max(_USUAL_STEP, step(tolerance * _NEGLIGIBLE)), _WIDEST_STEP)
-    return min(max(math.ceil(abs(sweep) / chosen), 1), _MOST_CHORDS)
+    return min(max(math.ceil(abs(sweep) / chosen), 1), MOST_CHORDS)
 
 
 def along_arc(start: np.ndarray, end: np.ndarray, sweep: float, tolerance: float) -> np.ndarray:

@@ -199,7 +199,7 @@ class _Selection:
                 tolerance = self._tolerance / np.linalg.norm(matrix[:3, :3], axis=1).max()
                 shapes = shapes_of(leaf, tolerance, with_sides=is_obstacle, with_top=self._key == "buildings")
                 found.shapes.extend(shapes.moved(lambda rows, m=matrix: rows @ m[:3, :3] + m[3, :3]))  # type: ignore[misc]
-        except _FAULTS:
+        except (*_FAULTS, RecursionError):
             found.shapes, found.unreadable = Shapes(), True
         self.entities.append(found)
 

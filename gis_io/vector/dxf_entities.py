@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,20 @@ import shapely
 from ezdxf import path as paths
 from ezdxf.render import MeshBuilder
 
-from gis_io.vector.arcs import along_arc, chord_count
+from gis_io.vector.arcs import MOST_CHORDS, along_arc, chord_count
 from gis_io.vector.shapes import Shapes, face_within
 
 
 def _rows(points: Iterable[Any]) -> np.ndarray:
     return np.array([tuple(point) for point in points], float).reshape(-1, 3)
+
+
+def _flattened(points: Iterable[Any]) -> np.ndarray:
+    """Return the points along a curve. One with a damaged coordinate would be divided without end."""
+    rows = _rows(islice(points, MOST_CHORDS + 1))
+    if len(rows) > MOST_CHORDS:
+        raise ValueError("the curve cannot be followed")
+    return rows
 
 
 def _in_world(entity: Any, rows: np.ndarray) -> np.ndarray:
@@ -73,7 +81,7 @@ def _line(entity: Any, tolerance: float) -> np.ndarray:
         return _arc(entity, tolerance)
     if kind not in ("ELLIPSE", "SPLINE", "HELIX"):
         raise ValueError(f"a {kind} cannot be read")
-    rows = _rows(entity.flattening(tolerance / 2, segments=8))  # it measures only at the middle of each chord
+    rows = _flattened(entity.flattening(tolerance / 2, segments=8))  # it measures only at the middle of each chord
     if np.abs(rows[0] - rows[-1]).max() < tolerance / 100:
         rows[-1] = rows[0]
     return rows
@@ -87,7 +95,7 @@ def _hatched(entity: Any, tolerance: float) -> Shapes:
             rings.append(_with_bulges(np.column_stack([x, y, 0 * x]), bulges.tolist(), True, tolerance))
         else:
             outline = paths.from_hatch_boundary_path(boundary)
-            rings += [_rows(part.flattening(tolerance / 2)) for part in outline.sub_paths()]
+            rings += [_flattened(part.flattening(tolerance / 2)) for part in outline.sub_paths()]
     area = shapely.Polygon()
     for ring in rings:  # a ring within another is an island
         area = area.symmetric_difference(shapely.make_valid(face_within([ring[:, :2]]), method="structure"))

@@ -90,6 +90,14 @@ def test_an_entity_that_cannot_be_read_is_an_error_unless_it_may_be_skipped(site
     assert [code for code, _ in opened.warnings] == ["several-cad-layers", "unreadable-geometry"]
 
 
+def test_a_spline_with_a_damaged_coordinate_is_refused(tmp_path):
+    drawing = ezdxf.new()
+    drawing.modelspace().add_open_spline([(0, 0, 1e308), (10, 10, 0), (20, 0, 0)], degree=2)
+    drawing.saveas(path := tmp_path / "spline.dxf")
+    with pytest.raises(InputError, match=r"barriers\.skip_unusable"):
+        read(path)
+
+
 def test_choosing_cad_layers_by_a_condition_needs_no_warning(site):
     opened = read(site, where="layer IN ('WÄNDE', 'FACES')")[0]
     assert (opened.count, opened.warnings) == (3, [])
