@@ -115,6 +115,17 @@ def _layer(entity: Any) -> str:
     return next((tag.value for tag in entity.xtags if tag.code == 8), "0")  # of a type that ezdxf does not know
 
 
+def _placed_block(reference: Any) -> tuple[Any, list[np.ndarray]]:
+    """Return the block of a reference and the matrix of each copy. The block is None if it is external or damaged."""
+    try:
+        block = reference.block()
+        copies = reference.multi_insert() if reference.mcount > 1 else [reference]
+        placements = [np.array(list(copy.matrix44().rows())) for copy in copies]
+    except _FAULTS:
+        return None, []
+    return None if block is None or block.block_record.is_xref else block, placements
+
+
 def _leaves(
     entity: Any, layers: tuple[str, ...] = (), depth: int = 0
 ) -> Iterator[tuple[Any, tuple[str, ...], np.ndarray]]:
@@ -124,12 +135,11 @@ def _leaves(
     """
     own = _layer(entity)
     layers = (*(layer for layer in layers if layer != "0" or own == "0"), *([own] if own != "0" or not layers else []))
-    block = entity.block() if entity.dxftype() == "INSERT" and depth < _DEEPEST else None
-    if block is None or block.block_record.is_xref:
+    block, placements = _placed_block(entity) if entity.dxftype() == "INSERT" and depth < _DEEPEST else (None, [])
+    if block is None:
         yield entity, layers, np.eye(4)
         return
-    for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-        placement = np.array(list(copy.matrix44().rows()))
+    for placement in placements:
         for inner in block:
             yield from ((leaf, on, matrix @ placement) for leaf, on, matrix in _leaves(inner, layers, depth + 1))
 

@@ -98,6 +98,12 @@ def test_a_spline_with_a_damaged_coordinate_is_refused(tmp_path):
         read(path)
 
 
+def test_a_block_reference_without_a_name_is_refused(tmp_path):
+    (path := tmp_path / "block.dxf").write_text("0\nSECTION\n2\nENTITIES\n0\nINSERT\n10\n1\n20\n2\n0\nENDSEC\n0\nEOF\n")
+    with pytest.raises(InputError, match=r"barriers\.skip_unusable"):
+        read(path)
+
+
 def test_choosing_cad_layers_by_a_condition_needs_no_warning(site):
     opened = read(site, where="layer IN ('WÄNDE', 'FACES')")[0]
     assert (opened.count, opened.warnings) == (3, [])
