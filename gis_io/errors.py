@@ -1,14 +1,18 @@
 """A problem of the input, and the error that carries problems. The command line loads this before NumPy."""
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 Severity = Literal["error", "warning", "repaired", "skipped"]
 
-_MOST_NAMED = 5  # features named in a message; the table of problems has them all
+
+def first_few(items: Sequence[Any], name: Callable[[Any], str] = str, most: int = 5) -> str:
+    """Return the names of the first items for a message, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(name, items[:most])) + more
 
 
 @dataclass
@@ -36,9 +40,8 @@ class Problem:
         text = f"{where}: {self.message}" if where else self.message
         if not (count := len(self.features)):
             return text
-        examples = ", ".join(map(self._example, range(min(count, _MOST_NAMED))))
-        more = f" and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else ""
-        return f"{text} {'Feature' if count == 1 else f'{count:,} features:'} {examples}{more}."
+        examples = first_few(range(count), self._example)  # the table of problems has them all
+        return f"{text} {'Feature' if count == 1 else f'{count:,} features:'} {examples}."
 
     def details(self) -> dict[str, str]:
         """Return the whole message with the fields that another program goes by."""

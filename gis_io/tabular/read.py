@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from gis_io.errors import InputError, Problem, did_you_mean
+from gis_io.errors import InputError, Problem, did_you_mean, first_few
 from gis_io.problems import Problems
 from gis_io.record_counts import RecordCounts
 from gis_io.tabular.cells import ERROR_VALUES, NO_RESULT, NO_RESULT_ADVICE, as_text, is_blank
@@ -53,9 +53,8 @@ class RawTable:
 
 def named_lines(lines: Iterable[Any]) -> str:
     """Return the first few of some line numbers, for a message."""
-    numbers = list(map(str, lines))
-    more = f" and {len(numbers) - _MOST_LINES_NAMED:,} more" * (len(numbers) > _MOST_LINES_NAMED)
-    return f"{'line' if len(numbers) == 1 else 'lines'} {', '.join(numbers[:_MOST_LINES_NAMED])}{more}"
+    numbers = list(lines)
+    return f"{'line' if len(numbers) == 1 else 'lines'} {first_few(numbers, most=_MOST_LINES_NAMED)}"
 
 
 def sheet_names(path: Path) -> list[str]:

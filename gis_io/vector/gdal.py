@@ -19,6 +19,7 @@ from pyproj.exceptions import CRSError
 
 from gis_io.errors import InputError
 from gis_io.vector.data_frame import exact_column, tidied
+from gis_io.vector.geopackage import quoted
 from gis_io.vector.library_errors import guarded
 from gis_io.vector.records import BATCH, LayerReading, RecordBatch, RecordStore, StoredRecords
 from gis_io.vector.shapes import without_false_holes
@@ -69,10 +70,6 @@ def layer_names(name: str) -> list[str]:
         return [layer for layer, kind in pyogrio.list_layers(name) if kind is not None]
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
 def _is_geometry(column: pa.Field) -> bool:
     extension = (
         getattr(column.type, "extension_name", "") or (column.metadata or {}).get(b"ARROW:extension:name", b"").decode()
@@ -100,7 +97,7 @@ class GdalLayer:
         self._id_column = info["fid_column"] if info["fid_column"] not in self.columns else ""
         self.columns += [self._id_column] if self._id_column else []
         self._is_database = self.driver in (_GEOPACKAGE, "SQLite")
-        self._key = _quoted(info["fid_column"]) if info["fid_column"] else "rowid"
+        self._key = quoted(info["fid_column"]) if info["fid_column"] else "rowid"
         #: The number of vertices in each feature, once a layer has been read from start to end.
         self.vertex_counts = np.empty(0, np.int32)
         self._count_is_stale = False
@@ -110,7 +107,7 @@ class GdalLayer:
         self._is_large = self.count > reading.most_in_memory and not reading.keeps_types
 
     def _query(self, value: str, condition: str = "1") -> np.ndarray:
-        sql = f"SELECT {value} AS found FROM {_quoted(self.name)} WHERE {condition}"
+        sql = f"SELECT {value} AS found FROM {quoted(self.name)} WHERE {condition}"
         return pyogrio.raw.read(self._name, sql=sql, read_geometry=False, **self._options)[3][0]
 
     def _with_id(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -176,7 +173,7 @@ class GdalLayer:
     def has_geometry(self, ids: np.ndarray) -> np.ndarray:
         """Return which features, for which GDAL has no geometry, have one in the file, as far as the format tells."""
         if self._is_database:
-            shape = _quoted(self._info["geometry_name"])
+            shape = quoted(self._info["geometry_name"])
             filled = self._query(
                 f"{self._key} + 0", f"length({shape}) > 0 AND {self._key} IN ({','.join(map(str, ids))})"
             )

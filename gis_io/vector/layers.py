@@ -11,7 +11,7 @@ import pandas as pd
 from pyproj import CRS
 
 from gis_io.crs import Bounds, overlapping
-from gis_io.errors import InputError, did_you_mean
+from gis_io.errors import InputError, did_you_mean, first_few
 from gis_io.tabular.text import LEGACY_ENCODING, read_leniently, require_encoding, require_file
 from gis_io.vector.archives import unpacked
 from gis_io.vector.city_objects import USUAL_LAYERS, layer_of
@@ -33,8 +33,6 @@ from gis_io.vector.where import Condition
 #: Features read at a time. A larger layer is not kept in memory.
 CHUNK = 50_000
 NEIGHBOURS = 3_000
-
-_MOST_NAMED = 5
 
 
 class FeatureChunk(NamedTuple):
@@ -172,8 +170,7 @@ class VectorLayer:
         ids = self._records.ids[self._kept & self._records.unreadable]
         if not len(ids) and not dropped:
             return
-        more = f" and {len(ids) - _MOST_NAMED:,} more" if len(ids) > _MOST_NAMED else ""
-        named = f"{'feature' if len(ids) == 1 else 'features'} {', '.join(map(str, ids[:_MOST_NAMED]))}{more}"
+        named = f"{'feature' if len(ids) == 1 else 'features'} {first_few(list(ids))}"
         if dropped:
             named = f"{len(ids) + dropped:,} of its features"
         fault = f"the geometry of {named} is damaged, or of a kind that cannot be read."

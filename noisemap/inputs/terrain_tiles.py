@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from gis_io.crs import Bounds, metres_per_z, overlapping
-from gis_io.errors import InputError, Severity
+from gis_io.errors import InputError, Severity, first_few
 from gis_io.problems import Problems
 from gis_io.raster.dem import DemFile, plausible
 from gis_io.raster.mosaic import RasterTile, reading_raster, same_crs
@@ -28,7 +28,6 @@ _NOT_TERRAIN = re.compile(
 )
 #: Tiles that differ by the first get a warning, and by the second an error.
 _NOTABLE_M, _INTOLERABLE_M = 0.3, 2.0
-_MOST_NAMED = 5
 
 
 def crs_of_tiles(own: dict[TerrainFile, CRS | None], settings: Terrain, reader: Reader, source: str) -> CRS:
@@ -74,10 +73,7 @@ def count_files(files: TerrainFiles, key: str, used: int, outside: int, problems
     for reason in sorted(set(files.unused.values())):
         names = [str(file) for file in sorted(files.doubted) if files.unused.get(file) == reason]
         if names:
-            listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED:,} more" * (
-                len(names) > _MOST_NAMED
-            )
-            problems.add("warning", "unused-tile", files.path.name, f"not used, being {reason}: {listed}.")
+            problems.add("warning", "unused-tile", files.path.name, f"not used, being {reason}: {first_few(names)}.")
 
 
 def _shared_bounds(*bounds: Bounds) -> Bounds:
