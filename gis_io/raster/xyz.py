@@ -9,6 +9,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from gis_io.errors import InputError
+from gis_io.tabular.text import LEGACY_ENCODING
 
 HEAD_BYTES = 1 << 15
 _BLOCK_CHARACTERS = 1 << 23
@@ -90,7 +91,7 @@ def xyz_layout(head: bytes) -> XyzLayout | None:
     encoding = "utf-16" if head.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
     text = head.decode(encoding, "replace")
     if encoding != "utf-16" and "\ufffd" in text[:-3]:
-        encoding, text = "cp1252", head.decode("cp1252", "replace")
+        encoding, text = LEGACY_ENCODING, head.decode(LEGACY_ENCODING, "replace")
     lines = re.split(r"\r\n|\r|\n", text)[: -1 if len(head) == HEAD_BYTES else None]
     filled = [(number, line) for number, line in enumerate(lines) if line.strip()]
     for position, (number, line) in enumerate(filled[:100]):

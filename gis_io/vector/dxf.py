@@ -22,9 +22,10 @@ from shapely.errors import ShapelyError
 
 from gis_io.crs import metres_per_z
 from gis_io.errors import InputError
+from gis_io.tabular.numbers import METRES
 from gis_io.vector.arcs import TOLERANCE_M, metres_per_unit
 from gis_io.vector.dxf_entities import shapes_of
-from gis_io.vector.dxf_units import METRES_PER, UNIT_CODES, drawing_unit_m, is_same_unit
+from gis_io.vector.dxf_units import UNIT_CODES, drawing_unit_m, is_same_unit
 from gis_io.vector.records import LayerReading, ObjectRecord, StoredRecords, in_batches
 from gis_io.vector.shapes import Shapes
 from gis_io.vector.text_files import TextFile, once_per_file
@@ -268,7 +269,7 @@ def read_dxf(path: Path, layer: str | None, reading: LayerReading) -> StoredReco
     code = _unit_code(path, drawing)
     reading.declared_unit = UNIT_CODES.get(code)
     crs_unit_m = metres_per_unit(crs)
-    likely_m = METRES_PER.get(reading.drawing_unit or UNIT_CODES.get(code, ""), crs_unit_m)
+    likely_m = METRES.get(reading.drawing_unit or UNIT_CODES.get(code, ""), crs_unit_m)
     selection = _Selection(drawing, layer, reading.key, TOLERANCE_M / likely_m)
     known_m = drawing_unit_m(code, selection.bounds(), reading)
     unit_m = known_m or crs_unit_m

@@ -15,6 +15,7 @@ from gis_io.tabular.fields import YES_NO, Fields
 from gis_io.tabular.numbers import readings
 from gis_io.tabular.schema import Schema, toml_key, toml_text
 from gis_io.tabular.units import stem_of
+from gis_io.vector.geopackage import quoted
 from noisemap.inputs import foreign_columns as foreign
 from noisemap.inputs.sources.traffic import FLOW_COLUMNS, SPEED_COLUMNS, columns_of
 
@@ -80,8 +81,7 @@ def absent_features(column: str, cells: pd.Series, table: str = "") -> tuple[np.
     if not marked[codes].any():
         return None
     literals = ", ".join(sorted({_sql_literal(values[code]) for code in np.unique(codes[marked[codes]])}))
-    quoted = '"{}"'.format(column.replace('"', '""'))
-    return marked[codes], f"{quoted} IS NULL OR {quoted} NOT IN ({literals})"
+    return marked[codes], f"{quoted(column)} IS NULL OR {quoted(column)} NOT IN ({literals})"
 
 
 def _entries(mapping: dict[str, str]) -> str:

@@ -9,8 +9,8 @@ from pyproj import CRS
 
 from gis_io.crs import Bounds, overlapping, padded
 from gis_io.errors import InputError
+from gis_io.tabular.numbers import METRES
 from gis_io.vector.arcs import metres_per_unit
-from gis_io.vector.dxf_units import METRES_PER
 from gis_io.vector.layers import VectorLayer
 
 _LIKELY_UNITS = ("m", "mm", "cm", "ft", "in")
@@ -43,6 +43,6 @@ def open_cad_layer(path: Path, name: str, crs: CRS | None, site: Bounds | None) 
             return CadLayer(layer, None, True)
     as_drawn = opened(drawing_unit="m")
     for unit in _LIKELY_UNITS:
-        if is_near(as_drawn.feature_bounds() * METRES_PER[unit] / metres_per_unit(crs)):
+        if is_near(as_drawn.feature_bounds() * METRES[unit] / metres_per_unit(crs)):
             return CadLayer(opened(stated_crs=crs, drawing_unit=unit), unit, True)
     return CadLayer(as_drawn, None, False)
